@@ -1,0 +1,1 @@
+"""The searches, the follower oracle, verification and the choice of method."""

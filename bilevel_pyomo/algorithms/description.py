@@ -1,0 +1,112 @@
+"""What a problem is made of, and which methods are exact for it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+from ..backends.protocol import Backend, Request
+from ..backends.registry import backends_for
+from ..core.arrays import Mask
+from ..core.clock import Clock
+from ..core.problem import BilevelProblem
+from ..core.scaling import scale
+from ..core.structure import leader_interest
+from .methods import METHODS, Facts
+
+
+@dataclass(frozen=True)
+class LevelSize:
+    """`integer` counts the integer variables that are not binary."""
+
+    continuous: int
+    integer: int
+    binary: int
+    constraints: int
+
+    def __str__(self) -> str:
+        kinds = [
+            (self.continuous, "continuous"),
+            (self.integer, "integer"),
+            (self.binary, "binary"),
+        ]
+        variables = ", ".join(f"{count} {kind}" for count, kind in kinds if count) or "none"
+        return f"variables: {variables}; constraints: {self.constraints}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reason` says why a method is not exact here, and is empty if it is."""
+
+    exact: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Description:
+    """`follower` adds up all followers. `auto` is the method that `solve` would choose."""
+
+    leader: LevelSize
+    follower: LevelSize
+    followers: int
+    linking_variables: int
+    coupling_constraints: int
+    structure: tuple[str, ...]
+    methods: dict[str, Verdict]
+    auto: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"structure": list(self.structure)}
+
+    def __str__(self) -> str:
+        lines = [
+            f"leader     {self.leader}",
+            f"follower   {self.follower}"
+            + f"; in {self.followers} followers" * (self.followers > 1),
+            f"linking    {self.linking_variables} leader variables enter the follower",
+            f"coupling   {self.coupling_constraints} leader constraints hold follower variables",
+            *(f"structure  {fact}" for fact in self.structure),
+            "methods",
+        ]
+        for name, verdict in self.methods.items():
+            text = "exact" if verdict.exact else f"not exact: {verdict.reason}"
+            lines.append(f"  {name:<17}{text}" + " (chosen by auto)" * (name == self.auto))
+        return "\n".join(lines)
+
+
+def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Description:
+    backends = backends_for(backend)
+    facts = Facts(scale(problem), backends[0], Request(Clock()), follower_fixing=True)
+    refusals = {name: method.refusal(facts, backends) for name, method in METHODS.items()}
+    return Description(
+        leader=_size(problem, ~problem.is_follower_column, ~problem.is_follower_row),
+        follower=_size(problem, problem.is_follower_column, problem.is_follower_row),
+        followers=len(problem.followers),
+        linking_variables=len(problem.linking_columns),
+        coupling_constraints=len(problem.coupling_rows),
+        structure=_structure(facts),
+        methods={name: Verdict(why is None, why or "") for name, why in refusals.items()},
+        auto=next((name for name, why in refusals.items() if why is None), None),
+    )
+
+
+def _size(problem: BilevelProblem, columns: Mask, rows: Mask) -> LevelSize:
+    program = problem.high_point
+    binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+    kinds = ~program.integer, program.integer & ~binary, binary
+    continuous, integer, binaries = (int((kind & columns).sum()) for kind in kinds)
+    return LevelSize(continuous, integer, binaries, int(rows.sum()))
+
+
+def _structure(facts: Facts) -> tuple[str, ...]:
+    found = []
+    interest = leader_interest(facts.problem)
+    if interest == 0:
+        found.append("the leader's objective ignores the follower's variables")
+    elif interest is not None:
+        found.append(
+            "zero-sum game" if interest < 0 else "the leader shares the follower's objective"
+        )
+    if facts.fixed_follower_columns:
+        found.append(
+            f"{facts.fixed_follower_columns} follower variables have only one optimal value"
+        )
+    return tuple(found)

@@ -1,0 +1,141 @@
+"""A bounded high-point relaxation, for the methods that search over integer linking columns.
+
+An unbounded relaxation decides nothing. It is made bounded in two steps, both valid for every
+bilevel feasible point that beats the incumbent:
+
+1. Linking columns are bounded by the rows, or else by the objective of a known point.
+2. The follower's cost is capped by its worst optimum over those finitely many decisions.
+
+A ray that is left keeps the linking values and does not raise the follower's cost. It can be
+followed from any bilevel feasible point, so the problem is then unbounded or infeasible.
+"""
+
+import math
+
+import numpy as np
+
+from ..backends.exact import ExactSolver, recession_box
+from ..core import tolerances
+from ..core.arrays import Floats, Indices
+from ..core.bounds import propagate, without_redundant_rows
+from ..core.errors import NotApplicableError
+from ..core.linking import LinkingForms
+from ..core.problem import BilevelProblem
+from ..core.program import Program
+from ..reformulations.value_function import DisjunctiveMaster
+from .run import Run
+
+
+def unbounded_linking_column(problem: BilevelProblem, solver: ExactSolver) -> int | None:
+    """A linking column that can grow for ever at no cost to the leader, if there is one."""
+    program = propagate(problem.high_point)
+    if program is None or len(_open_ended(program, problem.linking_columns)) == 0:
+        return None
+    if solver.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
+        return None
+    rays = recession_box(program.with_rows(program.cost, -np.inf, 0.0))
+    for column, sign in _open_ended(program, problem.linking_columns):
+        if solver.solve_linear(_pushing(rays, column, sign)).value < -tolerances.SOLVER:
+            return column
+    return None
+
+
+def bounded_relaxation(run: Run, tighten: bool = True) -> Program | None:
+    """None if the search is over before it starts."""
+    problem, solver = run.problem, run.solver()
+    program = _with_linking_bounds(run, problem.high_point, solver, tighten)
+    if program is None:
+        return None
+    lowest = solver.solve_linear(program).value
+    if lowest == -math.inf:
+        highest = _highest_optimum(run, program)
+        if highest == -math.inf:
+            return None
+        program = program.with_rows(problem.follower_cost, -np.inf, highest)
+        lowest = solver.solve_linear(program).value
+    if lowest == -math.inf:
+        run.any_point_is_unbounded = True
+        return program.but(cost=np.zeros(program.width))
+    run.raise_bound(lowest)
+    return None if lowest == math.inf else program
+
+
+def highest_value(run: Run, program: Program) -> float:
+    """A bound on the follower's cost over the relaxation; possibly infinite."""
+    value = -run.solver().solve_linear(program.but(cost=-run.problem.follower_cost)).value
+    return value + tolerances.FEASIBILITY * (1.0 + abs(value)) if math.isfinite(value) else math.inf
+
+
+def _with_linking_bounds(
+    run: Run, whole: Program, solver: ExactSolver, tighten: bool
+) -> Program | None:
+    linking = run.problem.linking_columns
+    program = propagate(whole)
+    if program is None:
+        return None
+    if tighten:
+        moved = (program.lower > whole.lower) | (program.upper < whole.upper)
+        run.statistics["tightened_bounds"] = int(moved.sum())
+    else:
+        program = whole
+    program = _bounded_by_lp(without_redundant_rows(program), linking, solver)
+    if program is None or not _open_ended(program, linking):
+        return program
+    for cost in (program.cost, run.problem.follower_cost):
+        solution = solver.solve(program.but(cost=cost))
+        if solution.value == math.inf:
+            return None
+        if solution.point is not None:
+            run.settle(solution.point)
+    if run.point is not None:
+        slack = tolerances.FEASIBILITY * (1.0 + abs(run.value))
+        capped = program.with_rows(program.cost, -np.inf, run.value + slack)
+        program = _bounded_by_lp(capped, linking, solver)
+    if program is not None and (ends := _open_ended(program, linking)):
+        name = run.problem.column_names[ends[0][0]]
+        raise NotApplicableError(
+            f"The linking variable {name} is unbounded, and no feasible point was found whose"
+            f" objective would bound it. Give {name} finite bounds."
+        )
+    return program
+
+
+def _bounded_by_lp(program: Program, columns: Indices, solver: ExactSolver) -> Program | None:
+    lower, upper = program.lower.copy(), program.upper.copy()
+    for column, sign in _open_ended(program, columns):
+        reach = -solver.solve_linear(_pushing(program, column, sign)).value
+        if reach == -math.inf:
+            return None
+        if reach < math.inf:
+            reach = math.floor(reach + 1e-3 + tolerances.FEASIBILITY * abs(reach))
+            (upper if sign > 0 else lower)[column] = sign * reach
+    return None if (lower > upper).any() else program.but(lower=lower, upper=upper)
+
+
+def _open_ended(program: Program, columns: Indices) -> list[tuple[int, int]]:
+    """Each missing bound, as the column and the direction in which it is open."""
+    above = [(column, 1) for column in columns[np.isinf(program.upper[columns])].tolist()]
+    return above + [(column, -1) for column in columns[np.isinf(program.lower[columns])].tolist()]
+
+
+def _pushing(program: Program, column: int, sign: int) -> Program:
+    cost: Floats = np.zeros(program.width)
+    cost[column] = -sign
+    return program.but(cost=cost)
+
+
+def _highest_optimum(run: Run, program: Program) -> float:
+    """Collect responses until one of them is feasible for every decision; return the worst."""
+    forms, solver = LinkingForms(run.problem), run.solver()
+    no_cost = program.but(cost=np.zeros(program.width))
+    uncovered = DisjunctiveMaster(no_cost, run.problem.follower_cost, math.inf)
+    highest = -math.inf
+    while (found := solver.solve(uncovered.builder.program()).point) is not None:
+        point = found[: program.width]
+        response = run.settle(point)
+        if response is None:
+            uncovered.exclude(*forms.only(point))
+        else:
+            highest = max(highest, response.value)
+            uncovered.exclude(forms.matrix, forms.thresholds(response.point))
+    return highest

@@ -1,0 +1,124 @@
+"""The state of one solve: the verified incumbent, the bound, and what every method shares."""
+
+import math
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from ..backends.exact import ExactSolver
+from ..backends.protocol import Backend, Request
+from ..core.arrays import Floats
+from ..core.problem import BilevelProblem
+from ..core.program import value_tolerance
+from .oracle import Oracle, Response
+from .verification import Verification, Verifier
+
+# A point found at the last moment may still be verified.
+_GRACE_SECONDS = 0.4
+
+
+class GapClosed(Exception):
+    """Unwinds a search whose bound has met the incumbent."""
+
+
+class UnboundedProblem(Exception):
+    """Unwinds a search that has proved the leader unbounded."""
+
+
+class Run:
+    """Values and bounds are those of `problem`: scaled, minimised and without the constant."""
+
+    def __init__(
+        self,
+        problem: BilevelProblem,
+        verifier: Verifier,
+        backend: Backend,
+        request: Request,
+        gap: float,
+    ) -> None:
+        self.problem, self.backend, self.request = problem, backend, request
+        self.clock = request.clock
+        self.statistics: Counter[str] = Counter(nodes=0, follower_solves=0)
+        self.oracle = Oracle(problem, backend, request, self.statistics)
+        self.point: Floats | None = None
+        self.verification: Verification | None = None
+        self.value = math.inf
+        self.any_point_is_unbounded = False
+        self._verifier, self._gap = verifier, gap
+        self._bound = -math.inf
+        self._lowest_rejected = math.inf
+        self._settled: set[bytes] = set()
+
+    def solver(self, quick: bool = False) -> ExactSolver:
+        return ExactSolver(self.backend, replace(self.request, quick=quick))
+
+    @property
+    def bound(self) -> float:
+        """A search counts on the points that it offers, so a rejected one limits the proof."""
+        return min(self._bound, self.value, self._lowest_rejected)
+
+    @property
+    def is_closed(self) -> bool:
+        if self.point is None:
+            return False
+        # Neither a large constant nor tiny units may widen the gap.
+        units = self.problem.units
+        size = max(1.0, abs(units.to_user(self.value))) / abs(units.factor)
+        return self.value - self.bound <= self._gap * min(size, max(1.0, abs(self.value)))
+
+    def raise_bound(self, bound: float) -> None:
+        """Record that no bilevel feasible point beats both `bound` and the incumbent."""
+        if bound > self._bound and (bound == math.inf or not self.any_point_is_unbounded):
+            self._bound = self.value if self.cannot_improve(bound) else bound
+            if self.is_closed:
+                raise GapClosed
+
+    def cannot_improve(self, value: float) -> bool:
+        if self.point is None:
+            return value == math.inf
+        return value >= self.value - value_tolerance(self.problem.high_point.cost, self.point) / 4
+
+    def offer(self, point: Floats) -> None:
+        """Propose a point believed to be bilevel feasible. It is kept only once verified."""
+        value = float(self.problem.high_point.cost @ point)
+        if self.cannot_improve(value):
+            return
+        with self.clock.extended(_GRACE_SECONDS):
+            verification = self._verifier.check(point)
+        self.statistics["verifications"] += 1
+        if not verification:
+            self._lowest_rejected = min(self._lowest_rejected, value)
+            self.statistics["rejected_points"] += 1
+            return
+        if self.any_point_is_unbounded:
+            raise UnboundedProblem
+        self.point, self.value, self.verification = point, value, verification
+        if self.cannot_improve(self._lowest_rejected):
+            self._lowest_rejected = math.inf
+        if self.cannot_improve(self._bound):
+            self._bound = value
+        if self.is_closed:
+            raise GapClosed
+
+    def offer_if_feasible(self, point: Floats) -> bool:
+        """Offer a point with an optimal response, unless it breaks one of the leader's rows."""
+        program = self.problem.high_point
+        if self.cannot_improve(float(program.cost @ point)) or len(program.broken_rows(point)):
+            return False
+        self.offer(point)
+        return True
+
+    def settle(self, point: Floats) -> Response | None:
+        """Offer the best point with these linking values. After that, they need no search."""
+        point = self.problem.high_point.rounded(point)
+        response = self.oracle.respond(point)
+        decision = self.oracle.decision(point)
+        if response is not None and decision not in self._settled:
+            best = self.oracle.best_point(response, self.value)
+            if best.value == -np.inf:
+                raise UnboundedProblem
+            if best.point is not None:
+                self.offer(best.point)
+        self._settled.add(decision)
+        return response

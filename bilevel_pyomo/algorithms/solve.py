@@ -1,0 +1,152 @@
+"""From a problem and options to a `Result`."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from ..backends.protocol import Backend, Request
+from ..backends.registry import backends_for
+from ..core.arrays import Floats
+from ..core.clock import Clock, Stopped
+from ..core.errors import OptionError, SolverError
+from ..core.problem import BilevelProblem
+from ..core.result import Result, Status, relative_gap
+from ..core.scaling import scale
+from .methods import Facts, Method, choose, methods_for
+from .options import option_names, parse_options, reject_unknown
+from .oracle import UnboundedFollower
+from .progress import showing_progress
+from .run import GapClosed, Run, UnboundedProblem
+from .verification import Verifier
+
+
+@dataclass(frozen=True)
+class Settings:
+    time_limit: float | None = None
+    gap: float = 1e-6
+    threads: int = 1
+    tee: bool = False
+    load_solution: bool = True
+
+
+class Solve:
+    """Made before the model is read, so that bad options fail early and reading is timed."""
+
+    def __init__(
+        self,
+        method: str,
+        backend: str | Backend,
+        settings: Mapping[str, Any],
+        options: Mapping[str, Any],
+    ) -> None:
+        self._settings = parse_options(Settings, settings, "solve")
+        if self._settings.threads < 1:
+            raise OptionError("Option threads must be at least 1.")
+        self._candidates, self._backends = methods_for(method), backends_for(backend)
+        self._options = options
+        known = {name: None for each in self._candidates for name in option_names(each.options)}
+        reject_unknown(options, [*option_names(Settings), *known], f"method {method!r}")
+        for candidate in self._candidates:
+            self._options_of(candidate)
+        self._clock = Clock(self._settings.time_limit)
+        self._method, self._backend = method, self._backends[0].name
+        self._run: Run | None = None
+
+    def __call__(self, problem: BilevelProblem) -> tuple[Result, Floats | None]:
+        """The result, and its verified point if it has one."""
+        clock, proved, message = self._clock, None, ""
+        try:
+            with clock.catching_ctrl_c(), showing_progress(self._settings.tee) as progress:
+                if progress is not None:
+                    clock.on_tick = lambda: progress(clock.elapsed, *self._standing())
+                self._search(problem)
+        except GapClosed:
+            pass
+        except Stopped:
+            proved = Status.INTERRUPTED if clock.interrupted else Status.TIME_LIMIT
+        except UnboundedProblem:
+            proved = Status.UNBOUNDED
+        except UnboundedFollower:
+            proved = Status.INFEASIBLE
+            message = "The follower is unbounded wherever it is feasible."
+        except SolverError as error:
+            message = str(error)
+        finally:
+            clock.on_tick = None
+        return self._result(problem, proved, message)
+
+    def _search(self, problem: BilevelProblem) -> None:
+        request = Request(self._clock, self._settings.threads)
+        scaled = scale(problem)
+        fixing = self._options.get("follower_fixing", True)
+        facts = Facts(scaled, self._backends[0], request, fixing)
+        # Choosing may take an LP or two, and a refusal is worth more than an early stop.
+        with self._clock.extended(0.4):
+            method = choose(self._candidates, facts, self._backends)
+        backend = method.backend_among(self._backends) or self._backends[0]
+        self._method, self._backend = method.name, backend.name
+        verifier = Verifier(problem, scaled, backend, request)
+        self._run = run = Run(facts.simplified, verifier, backend, request, self._settings.gap)
+        run.statistics["follower_fixing"] = facts.fixed_follower_columns
+        if (run.problem.high_point.lower <= run.problem.high_point.upper).all():
+            method.solve(run, self._options_of(method))
+        run.raise_bound(math.inf)
+
+    def _options_of(self, method: Method) -> Any:
+        """With `auto`, each method takes the options that it knows."""
+        names = option_names(method.options)
+        own = {name: value for name, value in self._options.items() if name in names}
+        return parse_options(method.options, own, method.name)
+
+    def _standing(self) -> tuple[float | None, float]:
+        run = self._run
+        if run is None:
+            return None, math.nan
+        to_user = run.problem.units.to_user
+        if run.verification is None or run.verification.objective is None:
+            return None, to_user(run.bound)
+        objective = run.verification.objective
+        return objective, objective if run.bound == run.value else to_user(run.bound)
+
+    def _result(
+        self, problem: BilevelProblem, status: Status | None, message: str
+    ) -> tuple[Result, Floats | None]:
+        run = self._run
+        objective, bound = self._standing()
+        if run is None or status in (Status.UNBOUNDED, Status.INFEASIBLE):
+            objective = None
+            bound = problem.units.to_user(math.inf if status is Status.INFEASIBLE else -math.inf)
+        if status is None:
+            status = _status_at_end(run)
+            if not message and run is not None and status in (Status.FEASIBLE, Status.UNKNOWN):
+                message = "A better point failed verification: the model is badly scaled."
+        point, followers = None, {}
+        if objective is not None and run is not None and run.verification is not None:
+            point, followers = run.point, run.verification.follower_objectives
+        result = Result(
+            status=status,
+            objective=objective,
+            bound=bound,
+            gap=relative_gap(objective, bound),
+            method=self._method,
+            backend=self._backend,
+            seconds=self._clock.elapsed,
+            follower_objectives=followers,
+            verified=point is not None,
+            assumptions=(),
+            statistics={} if run is None else dict(run.statistics),
+            message=message,
+            values={}
+            if point is None
+            else dict(zip(problem.column_names, point.tolist(), strict=True)),
+        )
+        return result, point
+
+
+def _status_at_end(run: Run | None) -> Status:
+    if run is None:
+        return Status.UNKNOWN
+    if run.point is not None:
+        return Status.OPTIMAL if run.is_closed else Status.FEASIBLE
+    return Status.INFEASIBLE if run.bound == math.inf else Status.UNKNOWN

@@ -1,0 +1,1 @@
+"""Branch and cut in one SCIP tree."""

@@ -1,0 +1,1 @@
+"""Single-level solvers behind one protocol."""

@@ -1,0 +1,287 @@
+"""Answers that can be trusted, from solvers that work to tolerances.
+
+A solver's optimum may owe something to its tolerances: a binary at 1e-7 beside a large
+coefficient, or a pair with both members slightly positive. Each optimum is therefore *cleaned*:
+integers are rounded, pairs are decided, and the continuous columns are solved for again. If that
+breaks a row or costs more, the search branches on what leaked.
+
+The same search is the complementarity branching for a backend without SOS1. A backend never sees
+a mixed-integer program with an unbounded relaxation, where solvers' verdicts are unreliable.
+"""
+
+import heapq
+import itertools
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats, Indices
+from ..core.clock import Stopped
+from ..core.errors import SolverError
+from ..core.program import NO_PAIRS, Program, value_tolerance
+from .protocol import Backend, Capability, Ending, Outcome, Request, Session
+
+
+@dataclass(frozen=True)
+class Solution:
+    """`value` is +inf if no point costs less than the cutoff, and -inf if unbounded."""
+
+    value: float
+    point: Floats | None = None
+
+
+class ExactSolver:
+    """Solves a series of similar programs to gap zero. Raises `Stopped` or `SolverError`."""
+
+    def __init__(self, backend: Backend, request: Request) -> None:
+        self.backend, self.request = backend, request
+        self.nodes = 0
+        self._sessions: dict[bool, Session] = {}
+
+    def solve(
+        self,
+        program: Program,
+        cutoff: float = math.inf,
+        on_point: Callable[[Floats], None] | None = None,
+        on_bound: Callable[[float], None] | None = None,
+    ) -> Solution:
+        """`on_point` hears of promising points, not yet cleaned; `on_bound` of valid bounds."""
+        if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
+            return Solution(math.inf)
+        return _Search(self, program, cutoff, on_point, on_bound).run()
+
+    def solve_linear(self, program: Program) -> Solution:
+        """Solve the linear relaxation."""
+        if program.integer.any() or len(program.pairs):
+            program = program.continuous()
+        if program.matrix.nnz == 0:
+            return _solve_box(program)
+        outcome = self.call(program, self.request, is_linear=True)
+        if outcome.ending is Ending.OPTIMAL and outcome.point is not None:
+            return Solution(float(program.cost @ outcome.point), outcome.point)
+        if outcome.ending is Ending.INFEASIBLE or not program.cost.any():
+            return Solution(math.inf)
+        if self.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
+            return Solution(math.inf)
+        return Solution(-math.inf)
+
+    def call(self, program: Program, request: Request, is_linear: bool) -> Outcome:
+        request.clock.check()
+        if is_linear not in self._sessions:
+            self._sessions[is_linear] = self.backend.session()
+        outcome = self._sessions[is_linear].solve(program, request)
+        self.nodes += outcome.nodes
+        if outcome.ending is Ending.STOPPED:
+            if request.on_bound:
+                request.on_bound(outcome.bound)
+            if request.on_point and outcome.point is not None:
+                request.on_point(outcome.point)
+            raise Stopped
+        if outcome.ending is Ending.FAILED or (
+            outcome.ending is Ending.OPTIMAL and outcome.point is None
+        ):
+            raise SolverError(f"{self.backend.name} failed on a subproblem ({outcome.detail}).")
+        return outcome
+
+
+# A node is the chain of bound changes that leads to it: (column, lower, upper, the rest).
+_Change = tuple[int, float, float]
+_Path = tuple[int, float, float, "_Path"] | None
+
+
+class _Search:
+    """Best bound first; among equals, the newest node."""
+
+    def __init__(
+        self,
+        solver: ExactSolver,
+        program: Program,
+        cutoff: float,
+        on_point: Callable[[Floats], None] | None,
+        on_bound: Callable[[float], None] | None,
+    ) -> None:
+        self._solver, self._program = solver, program
+        self._on_point, self._on_bound = on_point, on_bound
+        self._best, self._cutoff = Solution(math.inf), cutoff
+        self._open: list[tuple[float, int, _Path]] = []
+        self._native_pairs = Capability.SOS1 in solver.backend.capabilities
+
+    def run(self) -> Solution:
+        order = itertools.count(-1, -1)
+        self._open.append((-math.inf, 0, None))
+        while self._open and self._best.value > -math.inf:
+            bound, _, path = heapq.heappop(self._open)
+            if self._is_hopeless(bound):
+                break
+            self._report(bound)
+            # Dive, so that points are found long before the bound closes.
+            while True:
+                bound, children = self._expand(self._node(path))
+                if not children:
+                    break
+                self._solver.nodes += len(children)
+                for change in children[1:]:
+                    heapq.heappush(self._open, (bound, next(order), (*change, path)))
+                path = (*children[0], path)
+        return self._best
+
+    def _node(self, path: _Path) -> Program:
+        if path is None:
+            return self._program
+        lower, upper = self._program.lower.copy(), self._program.upper.copy()
+        while path is not None:
+            column, low, high, path = path
+            lower[column], upper[column] = max(lower[column], low), min(upper[column], high)
+        return self._program.but(lower=lower, upper=upper)
+
+    def _expand(self, node: Program) -> tuple[float, list[_Change]]:
+        """The node's bound and the bound changes that make its children."""
+        if (node.lower > node.upper).any():
+            return math.inf, []
+        relaxed = self._solver.solve_linear(node)
+        if relaxed.value == -math.inf:
+            return -math.inf, self._expand_unbounded(node)
+        if relaxed.point is None or self._is_hopeless(relaxed.value):
+            return relaxed.value, []
+        self._report(relaxed.value)
+        point = relaxed.point
+        if _pair_violation(node, point) > tolerances.SOLVER:
+            needs_backend = self._native_pairs
+            if not needs_backend:
+                return relaxed.value, _branch_on_pair(node, point)
+        else:
+            needs_backend = bool((np.abs(point - node.rounded(point)) > tolerances.SOLVER).any())
+        if needs_backend:
+            found = self._solve_mixed(node)
+            if found is None:
+                return math.inf, []
+            point = found
+        value = float(node.cost @ point)
+        if self._is_hopeless(value):
+            return value, []
+        if self._native_pairs or _pair_violation(node, point) <= tolerances.SOLVER:
+            cleaned = self._clean(node, point, is_vertex=not needs_backend)
+            if cleaned is not None:
+                self._record(cleaned)
+                if node.cost @ cleaned <= value + value_tolerance(node.cost, cleaned) / 2:
+                    return value, []
+        return value, _branch_on_leak(node, point)
+
+    def _solve_mixed(self, node: Program) -> Floats | None:
+        request = replace(
+            self._solver.request,
+            cutoff=self._cutoff,
+            on_point=self._on_point,
+            on_bound=self._report if self._on_bound else None,
+        )
+        mixed = node if self._native_pairs else node.but(pairs=NO_PAIRS)
+        outcome = self._solver.call(mixed, request, is_linear=False)
+        if outcome.ending is Ending.UNBOUNDED:
+            name = self._solver.backend.name
+            raise SolverError(f"{name} called a subproblem unbounded, though its LP is bounded.")
+        # The relaxation is bounded, so "infeasible or unbounded" means infeasible.
+        return outcome.point if outcome.ending is Ending.OPTIMAL else None
+
+    def _clean(self, node: Program, point: Floats, is_vertex: bool) -> Floats | None:
+        cleaned = node.rounded(point)
+        zeros = _smaller_members(node.pairs, point)
+        cleaned[zeros] = 0.0
+        untouched = np.abs(cleaned - point).max(initial=0.0) <= tolerances.RATIONAL * 1e3
+        if not node.integer.all() and not (is_vertex and untouched):
+            decided = node.fixing(node.integer, cleaned[node.integer]).fixing(zeros, 0.0)
+            polished = self._solver.solve_linear(decided).point
+            if polished is None:
+                return None
+            cleaned = decided.rounded(polished)
+        return None if len(node.broken_rows(cleaned)) else cleaned
+
+    def _expand_unbounded(self, node: Program) -> list[_Change]:
+        """With rational data, a feasible node with no open pair is as unbounded as its LP."""
+        no_cost = np.zeros(node.width)
+        pairs = _open_pairs(node)
+        if len(pairs) == 0:
+            if self._solver.solve(node.but(cost=no_cost)).point is not None:
+                self._best = Solution(-math.inf)
+            return []
+        start = self._solver.solve_linear(node.but(cost=no_cost)).point
+        ray = self._solver.solve_linear(recession_box(node)).point
+        if start is None or ray is None:
+            raise SolverError(f"{self._solver.backend.name} found no ray of an unbounded LP.")
+        return _branch_on_pair(node, start + ray * (1.0 + np.abs(start).max()))
+
+    def _record(self, point: Floats) -> None:
+        value = float(self._program.cost @ point)
+        if value < self._cutoff:
+            self._best, self._cutoff = Solution(value, point), value
+            if self._on_point:
+                self._on_point(point)
+
+    def _is_hopeless(self, bound: float) -> bool:
+        return bound >= self._cutoff - tolerances.SOLVER
+
+    def _report(self, bound: float) -> None:
+        if self._on_bound:
+            self._on_bound(min(bound, self._cutoff, self._open[0][0] if self._open else math.inf))
+
+
+def recession_box(program: Program) -> Program:
+    """The directions, of at most unit size, in which a point stays feasible for ever."""
+    return program.continuous().but(
+        lower=np.where(np.isfinite(program.lower), 0.0, -1.0),
+        upper=np.where(np.isfinite(program.upper), 0.0, 1.0),
+        row_lower=np.where(np.isfinite(program.row_lower), 0.0, -np.inf),
+        row_upper=np.where(np.isfinite(program.row_upper), 0.0, np.inf),
+    )
+
+
+def _solve_box(program: Program) -> Solution:
+    """An LP without coefficients, which solvers treat as an error or a special case."""
+    point = program.rounded(np.zeros(program.width))
+    if len(program.broken_rows(point)):
+        return Solution(math.inf)
+    point = np.select([program.cost > 0, program.cost < 0], [program.lower, program.upper], point)
+    if np.isinf(point).any():
+        return Solution(-math.inf)
+    return Solution(float(program.cost @ point), point)
+
+
+def _open_pairs(node: Program) -> Indices:
+    return node.pairs[(node.upper[node.pairs] > 0).all(axis=1)]
+
+
+def _smaller_members(pairs: Indices, point: Floats) -> Indices:
+    return np.where(point[pairs[:, 0]] <= point[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
+
+
+def _pair_violation(node: Program, point: Floats) -> float:
+    return float(point[node.pairs].min(axis=1).max()) if len(node.pairs) else 0.0
+
+
+def _branch_on_pair(node: Program, point: Floats) -> list[_Change]:
+    pairs = _open_pairs(node)
+    members = np.maximum(point[pairs], 0.0)
+    pair = pairs[np.argmax(members.prod(axis=1))]
+    return [(int(column), 0.0, 0.0) for column in sorted(pair, key=lambda column: point[column])]
+
+
+def _branch_on_leak(node: Program, point: Floats) -> list[_Change]:
+    pairs = _open_pairs(node)
+    if (point[pairs] > 0).all(axis=1).any():
+        return _branch_on_pair(node, point)
+    rounded = node.rounded(point)
+    candidates = node.integer & (node.lower < node.upper)
+    if not candidates.any():
+        if len(pairs):
+            return _branch_on_pair(node, point)
+        if node.integer.all():
+            return []
+        raise SolverError("A subproblem is too badly scaled to be solved within the tolerances.")
+    weight = np.abs(node.cost) + abs(node.matrix).sum(axis=0)
+    in_broken_row = abs(node.matrix[node.broken_rows(rounded)]).sum(axis=0)
+    suspicion = weight * np.abs(point - rounded) + tolerances.RATIONAL * in_broken_row
+    column = int(np.argmax(np.where(candidates, suspicion, -1.0)))
+    value = float(rounded[column])
+    return [(column, value, value), (column, -math.inf, value - 1), (column, value + 1, math.inf)]

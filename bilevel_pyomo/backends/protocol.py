@@ -1,0 +1,68 @@
+"""What a solver must offer. See docs/backends.md."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Protocol, runtime_checkable
+
+from ..core.arrays import Floats
+from ..core.clock import Clock
+from ..core.program import Program
+
+
+class Capability(StrEnum):
+    """What a backend can do beyond linear and mixed-integer linear programs."""
+
+    SOS1 = "sos1"
+    TREE = "tree"
+
+
+class Ending(StrEnum):
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    INFEASIBLE_OR_UNBOUNDED = "infeasible_or_unbounded"
+    STOPPED = "stopped"
+    FAILED = "failed"
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a solve ended. `point` is the optimum, or the best point known when it stopped."""
+
+    ending: Ending
+    point: Floats | None = None
+    bound: float = -math.inf
+    nodes: int = 0
+    detail: str = ""
+
+
+@dataclass(frozen=True)
+class Request:
+    """The terms of one solve. The gap is always zero. A backend may ignore all but the clock.
+
+    `quick` marks one of many small solves, where presolve and heuristics cost more than they save.
+    No point that costs `cutoff` or more is wanted: a backend may then end as infeasible.
+    """
+
+    clock: Clock
+    threads: int = 1
+    quick: bool = False
+    cutoff: float = math.inf
+    on_point: Callable[[Floats], None] | None = None
+    on_bound: Callable[[float], None] | None = None
+
+
+class Session(Protocol):
+    """A solver kept alive. It may reuse its work when only bounds, sides or costs change."""
+
+    def solve(self, program: Program, request: Request) -> Outcome: ...
+
+
+@runtime_checkable
+class Backend(Protocol):
+    name: str
+    capabilities: frozenset[Capability]
+
+    def session(self) -> Session: ...

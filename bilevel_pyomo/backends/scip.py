@@ -1,0 +1,128 @@
+"""SCIP through PySCIPOpt."""
+
+from typing import Any
+
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
+
+from ..core import tolerances
+from ..core.program import Program
+from .protocol import Capability, Ending, Outcome, Request
+from .reuse import CallbackGuard, same_structure
+from .scip_lp import ScipLp
+from .scip_model import ScipModel
+
+_ENDINGS = {
+    "optimal": Ending.OPTIMAL,
+    "infeasible": Ending.INFEASIBLE,
+    "unbounded": Ending.UNBOUNDED,
+    "inforunbd": Ending.INFEASIBLE_OR_UNBOUNDED,
+    "timelimit": Ending.STOPPED,
+    "userinterrupt": Ending.STOPPED,
+}
+_EVENTS = (
+    SCIP_EVENTTYPE.BESTSOLFOUND,
+    SCIP_EVENTTYPE.LPSOLVED,
+    SCIP_EVENTTYPE.NODEFOCUSED,
+    SCIP_EVENTTYPE.PRESOLVEROUND,
+)
+_QUICK_PARAMETERS = {
+    "conflict/enable": False,
+    "misc/usesymmetry": 0,
+    "misc/usesmalltables": True,
+    "branching/pscost/priority": 100_000,
+}
+
+
+class Scip:
+    name = "scip"
+    capabilities = frozenset({Capability.SOS1, Capability.TREE})
+
+    def session(self) -> "ScipSession":
+        return ScipSession()
+
+
+class ScipSession:
+    def __init__(self) -> None:
+        self._lp: ScipLp | None = None
+        self._model: ScipModel | None = None
+        self._listener = _Listener()
+
+    def __del__(self) -> None:
+        # The model and its plugin refer to each other, which would keep both until a full
+        # garbage collection.
+        if self._model is not None:
+            self._model.scip.free()
+
+    def solve(self, program: Program, request: Request) -> Outcome:
+        if not program.integer.any() and len(program.pairs) == 0:
+            if self._lp is not None and same_structure(self._lp.program, program):
+                self._lp.update(program)
+            else:
+                self._lp = ScipLp(program)
+            outcome = self._lp.solve(request)
+            if outcome.ending is not Ending.FAILED:
+                return outcome
+            # SCIP proper knows how to coax its LP solver through numerical trouble.
+            self._lp = None
+        return self._solve_model(program, request)
+
+    def _solve_model(self, program: Program, request: Request) -> Outcome:
+        model = self._model
+        if model is not None and same_structure(model.program, program):
+            model.update(program)
+        else:
+            model = self._load(program, request.quick)
+        scip = model.scip
+        model.set_time_limit(request.clock.remaining)
+        scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
+        self._listener.solving = model, request
+        try:
+            scip.optimize()
+        except Exception as error:  # PySCIPOpt raises nothing more specific.
+            self._model = None
+            return Outcome(Ending.FAILED, detail=str(error))
+        finally:
+            self._listener.solving = None
+            self._listener.guard.reraise()
+        status = scip.getStatus()
+        ending = _ENDINGS.get(status, Ending.FAILED)
+        return Outcome(ending, model.best_point(), model.dual_bound(), scip.getNNodes(), status)
+
+    def _load(self, program: Program, quick: bool) -> ScipModel:
+        if self._model is not None:
+            self._model.scip.free()
+        self._model = model = ScipModel(program)
+        if quick:
+            model.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+            model.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+            model.scip.setSeparating(SCIP_PARAMSETTING.OFF)
+            model.scip.setParams(_QUICK_PARAMETERS)
+        self._listener = _Listener()
+        model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
+        return model
+
+
+class _Listener(pyscipopt.Eventhdlr):
+    """Lets Python run during a solve: that is when it notices Ctrl-C."""
+
+    def __init__(self) -> None:
+        self.guard = CallbackGuard()
+        self.solving: tuple[ScipModel, Request] | None = None
+
+    def eventinit(self) -> None:
+        for event in _EVENTS:
+            self.model.catchEvent(event, self)
+
+    def eventexec(self, event: Any) -> None:
+        if self.solving and (self.guard.call(self._hear, event, *self.solving) or self.guard.error):
+            self.model.interruptSolve()
+
+    def _hear(self, event: Any, model: ScipModel, request: Request) -> bool:
+        if request.on_point and event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+            point = model.best_point()
+            if point is not None:
+                request.on_point(point)
+        elif request.on_bound and event.getType() == SCIP_EVENTTYPE.NODEFOCUSED:
+            request.on_bound(model.dual_bound())
+        return request.clock.should_stop()

@@ -1,0 +1,74 @@
+"""Linear programs on SCIP's LP interface, which starts warm and skips all of SCIP's set-up."""
+
+import numpy as np
+import pyscipopt
+
+from ..core import tolerances
+from ..core.program import Program
+from .protocol import Ending, Outcome, Request
+from .reuse import changed_intervals, finite_list
+
+_Parameter = pyscipopt.SCIP_LPPARAM
+_WALL_CLOCK = 2
+# The interface has no callback, so a long solve is cut into slices between which Python runs.
+_SLICE_SECONDS = 0.5
+
+
+class ScipLp:
+    def __init__(self, program: Program) -> None:
+        self.program = program
+        self._lp = lp = pyscipopt.LP()
+        self._infinity = infinity = lp.infinity()
+        lp.setIntParam(_Parameter.PRESOLVING, 0)
+        lp.setIntParam(_Parameter.TIMING, _WALL_CLOCK)
+        lp.setRealParam(_Parameter.FEASTOL, tolerances.SOLVER)
+        lp.setRealParam(_Parameter.DUALFEASTOL, tolerances.ROUNDOFF)
+        lp.addCols(
+            [()] * program.width,
+            program.cost.tolist(),
+            finite_list(program.lower, infinity),
+            finite_list(program.upper, infinity),
+        )
+        matrix = program.matrix
+        entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
+        starts = matrix.indptr.tolist()
+        lp.addRows(
+            [entries[starts[row] : starts[row + 1]] for row in range(matrix.shape[0])],
+            finite_list(program.row_lower, infinity),
+            finite_list(program.row_upper, infinity),
+        )
+
+    def update(self, new: Program) -> None:
+        lp, old, infinity = self._lp, self.program, self._infinity
+        for change in changed_intervals((old.lower, old.upper), (new.lower, new.upper), infinity):
+            lp.chgBound(*change)
+        for change in changed_intervals(
+            (old.row_lower, old.row_upper), (new.row_lower, new.row_upper), infinity
+        ):
+            lp.chgSide(*change)
+        if old.cost is not new.cost:
+            for column in np.flatnonzero(old.cost != new.cost).tolist():
+                lp.chgObj(column, new.cost[column])
+        self.program = new
+
+    def solve(self, request: Request) -> Outcome:
+        lp, clock = self._lp, request.clock
+        seconds = _SLICE_SECONDS
+        while not clock.should_stop():
+            started = clock.elapsed
+            lp.setRealParam(_Parameter.LPTILIM, max(min(seconds, clock.remaining), 1e-3))
+            try:
+                lp.solve()
+            except Exception as error:  # PySCIPOpt raises nothing more specific.
+                return Outcome(Ending.FAILED, detail=str(error))
+            if lp.isOptimal():
+                return Outcome(Ending.OPTIMAL, np.array(lp.getPrimal()))
+            if lp.getDualRay() is not None:
+                return Outcome(Ending.INFEASIBLE)
+            if lp.getPrimalRay() is not None:
+                return Outcome(Ending.INFEASIBLE_OR_UNBOUNDED)
+            if clock.elapsed - started < 0.9 * seconds and clock.remaining > 1e-3:
+                return Outcome(Ending.FAILED, detail="the LP solver gave no verdict")
+            # A slice that is too short for one factorisation would never get anywhere.
+            seconds *= 1.25
+        return Outcome(Ending.STOPPED)

@@ -1,0 +1,107 @@
+"""A `Program` as a PySCIPOpt model."""
+
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt.scip import ExprCons
+
+from ..core import tolerances
+from ..core.arrays import Floats, Mask
+from ..core.program import Program
+from .reuse import changed_intervals, finite_list
+
+_INFINITY = tolerances.INFINITY
+_PARAMETERS = {
+    # SCIP's own handler prints to standard output.
+    "misc/catchctrlc": False,
+    "numerics/feastol": tolerances.SOLVER,
+    "numerics/dualfeastol": tolerances.SOLVER,
+    "limits/gap": 0.0,
+    "limits/absgap": 0.0,
+    # Old solutions would be checked again after every change.
+    "limits/maxorigsol": 0,
+    "timing/statistictiming": False,
+}
+
+
+class ScipModel:
+    """`lazy_rows` enter the LP only while they are needed."""
+
+    def __init__(self, program: Program, lazy_rows: Mask | None = None) -> None:
+        self.program = program
+        self.scip = scip = pyscipopt.Model()
+        scip.hideOutput()
+        scip.setParams(_PARAMETERS)
+        self.variables = [
+            scip.addVar(f"v{column}", _kind(is_integer), lower, upper, cost)
+            for column, (is_integer, lower, upper, cost) in enumerate(
+                zip(
+                    program.integer.tolist(),
+                    finite_list(program.lower, _INFINITY),
+                    finite_list(program.upper, _INFINITY),
+                    program.cost.tolist(),
+                    strict=True,
+                )
+            )
+        ]
+        self.terms = [next(iter(variable.terms)) for variable in self.variables]
+        starts = program.matrix.indptr.tolist()
+        columns, values = program.matrix.indices.tolist(), program.matrix.data.tolist()
+        lower = finite_list(program.row_lower, _INFINITY)
+        upper = finite_list(program.row_upper, _INFINITY)
+        self.rows = []
+        for row in range(len(lower)):
+            span = slice(starts[row], starts[row + 1])
+            lazy = lazy_rows is not None and bool(lazy_rows[row])
+            inequality = self.inequality(columns[span], values[span], lower[row], upper[row])
+            self.rows.append(
+                scip.addCons(inequality, f"r{row}", initial=not lazy, removable=lazy, dynamic=False)
+            )
+        for first, second in program.pairs.tolist():
+            scip.addConsSOS1([self.variables[first], self.variables[second]])
+
+    def inequality(
+        self, columns: list[int], values: list[float], lower: float | None, upper: float | None
+    ) -> Any:
+        terms = dict(zip(map(self.terms.__getitem__, columns), values, strict=True))
+        return ExprCons(pyscipopt.Expr(terms), lower, upper)
+
+    def update(self, new: Program) -> None:
+        """Follow a program of the same structure."""
+        scip, old = self.scip, self.program
+        scip.freeTransform()
+        moved = changed_intervals((old.lower, old.upper), (new.lower, new.upper), _INFINITY)
+        for column, lower, upper in moved:
+            variable = self.variables[column]
+            scip.chgVarLb(variable, None)
+            scip.chgVarUb(variable, upper)
+            scip.chgVarLb(variable, lower)
+        moved = changed_intervals(
+            (old.row_lower, old.row_upper), (new.row_lower, new.row_upper), _INFINITY
+        )
+        for row, lower, upper in moved:
+            scip.chgLhs(self.rows[row], None)
+            scip.chgRhs(self.rows[row], upper)
+            scip.chgLhs(self.rows[row], lower)
+        if old.cost is not new.cost:
+            terms = dict(zip(self.terms, new.cost.tolist(), strict=True))
+            scip.setObjective(pyscipopt.Expr(terms))
+        self.program = new
+
+    def best_point(self) -> Floats | None:
+        if self.scip.getNSols() == 0:
+            return None
+        solution = self.scip.getBestSol()
+        return np.array([solution[variable] for variable in self.variables])
+
+    def dual_bound(self) -> float:
+        bound = self.scip.getDualbound()
+        return bound if abs(bound) < _INFINITY else float(np.copysign(np.inf, bound))
+
+    def set_time_limit(self, seconds: float) -> None:
+        self.scip.setParam("limits/time", min(seconds, _INFINITY))
+
+
+def _kind(is_integer: bool) -> str:
+    return "I" if is_integer else "C"

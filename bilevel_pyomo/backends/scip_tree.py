@@ -1,0 +1,287 @@
+"""One SCIP search tree, steered from Python.
+
+SCIP solves the LPs, propagates, selects nodes and branches on fractional columns. A *visitor*
+sees each node's LP optimum and may cut, branch or close the node. SCIP stores no solution: the
+visitor keeps the incumbent and lowers the cutoff.
+
+SCIP cannot see what the visitor enforces. So every column is locked both ways, and dual
+reductions, symmetry handling and aggregation are off.
+"""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyscipopt
+from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
+
+from ..core import tolerances
+from ..core.arrays import Floats, Indices, Mask
+from ..core.clock import Clock, Stopped
+from ..core.errors import SolverError
+from ..core.program import Program
+from .cone import Cone
+from .reuse import CallbackGuard
+from .scip_model import ScipModel
+
+_PARAMETERS = {
+    "misc/allowstrongdualreds": False,
+    "misc/allowweakdualreds": False,
+    "misc/usesymmetry": 0,
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "presolving/maxrestarts": 0,
+    "estimation/restarts/restartpolicy": "n",
+    "constraints/components/maxprerounds": 0,
+    "constraints/components/propfreq": -1,
+    "conflict/enable": False,
+    "branching/pscost/priority": 100_000,
+}
+_Variable = pyscipopt.scip.Variable
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """`coefficients @ v >= side`, over all columns."""
+
+    coefficients: Floats
+    side: float
+
+    def negated(self, step: float = 0.0) -> "Inequality":
+        return Inequality(-self.coefficients, step - self.side)
+
+
+@dataclass(frozen=True)
+class TreeSettings:
+    """`lazy_rows` enter the LP only while needed. Columns in `first` are branched on first."""
+
+    lazy_rows: Mask | None = None
+    first: Indices | None = None
+    solver_cuts: bool = False
+
+
+class Tree:
+    """The search, and during a visit the current node."""
+
+    def __init__(self, program: Program, clock: Clock, settings: TreeSettings) -> None:
+        self._model = ScipModel(program, settings.lazy_rows)
+        self._scip = scip = self._model.scip
+        self._clock, self._width = clock, program.width
+        scip.setPresolve(SCIP_PARAMSETTING.OFF)
+        scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+        if not settings.solver_cuts:
+            scip.setSeparating(SCIP_PARAMSETTING.OFF)
+        scip.setParams(_PARAMETERS)
+        if settings.lazy_rows is not None and settings.lazy_rows.any():
+            scip.setParam("constraints/linear/sepafreq", 1)
+        for column in () if settings.first is None else settings.first:
+            scip.chgVarBranchPriority(self._model.variables[column], 1)
+        self._variables: list[Any] = []
+        self._column_of: dict[int, int] = {}
+        self._known_rows: dict[str, Floats] = {}
+        self._cutoff = math.inf
+        self._result: Any = None
+        self._box: tuple[Floats, Floats] | None = None
+        self._node_number = -1
+        self._names = 0
+        self.nodes = 0
+        self.visits = 0
+        """How often the current node was visited before."""
+
+    def search(self, visit: Callable[["Tree", Floats | None], None], cutoff: float) -> None:
+        """Run until no node is left. `visit` gets the LP optimum, or None if the LP failed.
+
+        It must act on an integral optimum, and when it gets None and all integers are fixed.
+        """
+        scip, guard = self._scip, CallbackGuard()
+        handler = _Handler(self, lambda has_lp: guard.call(self._visit, visit, has_lp))
+        scip.includeConshdlr(handler, "visitor", "", enfopriority=1, chckpriority=1)
+        scip.addPyCons(scip.createCons(handler, "visitor", separate=False, propagate=False))
+        self._model.set_time_limit(self._clock.remaining)
+        self.lower_cutoff(cutoff)
+        try:
+            scip.optimize()
+            status = scip.getStatus()
+        except Exception as error:  # PySCIPOpt raises nothing more specific.
+            status = str(error)
+        self.nodes = scip.getNNodes()
+        scip.free()
+        guard.reraise()
+        if status == "timelimit":
+            raise Stopped
+        if status != "infeasible":
+            raise SolverError(f"SCIP left the search tree unfinished ({status}).")
+
+    # What a visitor may ask.
+
+    @property
+    def depth(self) -> int:
+        return int(self._scip.getDepth())
+
+    def bound(self) -> float:
+        """A bound on all open nodes."""
+        return min(self._model.dual_bound(), self._cutoff)
+
+    def box(self) -> tuple[Floats, Floats]:
+        if self._box is None:
+            lower, upper = self._read(_Variable.getLbLocal), self._read(_Variable.getUbLocal)
+            lower[lower <= -tolerances.INFINITY] = -np.inf
+            upper[upper >= tolerances.INFINITY] = np.inf
+            self._box = lower, upper
+        return self._box
+
+    def cone(self, point: Floats) -> Cone | None:
+        """The cone of the LP's basis at its optimum, or None if it cannot be trusted."""
+        scip = self._scip
+        if not scip.isLPSolBasic() or scip.getNLPCols() != self._width:
+            return None
+        basis = np.array(scip.getLPBasisInd(), dtype=int)
+        columns = np.array([self._column_of[hash(column)] for column in scip.getLPColsData()])
+        rows = scip.getLPRowsData()
+        is_tight = np.ones(len(rows), dtype=bool)
+        is_tight[-1 - basis[basis < 0]] = False
+        normals, sides = [], []
+        for position in np.flatnonzero(is_tight).tolist():
+            row = rows[position]
+            status = row.getBasisStatus()
+            if status not in ("lower", "upper"):
+                return None
+            sign, side = (1.0, row.getLhs()) if status == "lower" else (-1.0, row.getRhs())
+            normals.append(sign * self._coefficients(row))
+            sides.append(sign * (side - row.getConstant()))
+        tight = np.array(normals).reshape(len(sides), self._width)
+        return Cone.at(point, *self.box(), columns[basis[basis >= 0]], tight, np.array(sides))
+
+    # What a visitor may do. Closing the node or branching ends the visit.
+
+    def lower_cutoff(self, cutoff: float) -> None:
+        if cutoff < self._cutoff:
+            self._cutoff = cutoff
+            self._scip.setObjlimit(cutoff)
+
+    def close(self) -> None:
+        self._result = SCIP_RESULT.CUTOFF
+
+    def cut(self, cut: Inequality, local: bool = True) -> None:
+        """Add a row to the LP. SCIP drops it when it has been slack for long."""
+        scip, name = self._scip, self._new_name()
+        row = scip.createEmptyRowUnspec(name, cut.side, None, local=local)
+        scip.cacheRowExtensions(row)
+        columns = np.flatnonzero(cut.coefficients)
+        for column, value in zip(columns.tolist(), cut.coefficients[columns].tolist(), strict=True):
+            scip.addVarToRow(row, self._variables[column], value)
+        scip.flushRowExtensions(row)
+        self._remember(name, cut.coefficients)
+        is_infeasible = scip.addCut(row, forcecut=True)
+        if not local:
+            scip.addPoolCut(row)
+        scip.releaseRow(row)
+        self._settle(SCIP_RESULT.CUTOFF if is_infeasible else SCIP_RESULT.SEPARATED)
+
+    def require(self, row: Inequality, local: bool = True) -> None:
+        """Add a constraint, which unlike a cut is also propagated and never forgotten."""
+        if local:
+            self._scip.addConsLocal(self._constraint(row), name=self._new_name(), removable=False)
+        else:
+            self._scip.addCons(self._constraint(row), self._new_name(), removable=True)
+        self._settle(SCIP_RESULT.CONSADDED)
+
+    def tighten(self, column: int, lower: float = -math.inf, upper: float = math.inf) -> None:
+        variable = self._variables[column]
+        for tighten, bound in ((self._scip.tightenVarLb, lower), (self._scip.tightenVarUb, upper)):
+            if math.isfinite(bound):
+                is_infeasible, is_tighter = tighten(variable, bound, True)
+                if is_infeasible or is_tighter:
+                    self._settle(SCIP_RESULT.CUTOFF if is_infeasible else SCIP_RESULT.REDUCEDDOM)
+
+    def branch_at(self, column: int, value: float) -> None:
+        """Split an integer column at a value between two whole numbers."""
+        self._scip.branchVarVal(self._variables[column], value)
+        self._result = SCIP_RESULT.BRANCHED
+
+    def branch(self, children: Sequence[Sequence[Inequality]]) -> None:
+        scip = self._scip
+        estimate = scip.getLocalEstimate()
+        for priority, rows in enumerate(children):
+            child = scip.createChild(priority, estimate)
+            for row in rows:
+                scip.addConsNode(child, self._constraint(row), name=self._new_name())
+        self._result = SCIP_RESULT.BRANCHED if children else SCIP_RESULT.CUTOFF
+
+    @property
+    def has_acted(self) -> bool:
+        return self._result is not None
+
+    def _visit(self, visit: Callable[["Tree", Floats | None], None], has_lp: bool) -> Any:
+        scip = self._scip
+        if not self._variables:
+            self._variables = [scip.getTransformedVar(v) for v in self._model.variables]
+            self._column_of = {hash(v.getCol()): j for j, v in enumerate(self._variables)}
+        number = scip.getCurrentNode().getNumber()
+        self.visits = self.visits + 1 if number == self._node_number else 0
+        self._node_number, self._result, self._box = number, None, None
+        self._clock.check()
+        has_lp = has_lp and scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
+        visit(self, self._read(_Variable.getLPSol) if has_lp else None)
+        # "Infeasible" leaves the node to SCIP, which then branches on any open integer column.
+        return SCIP_RESULT.INFEASIBLE if self._result is None else self._result
+
+    def _settle(self, result: Any) -> None:
+        if self._result != SCIP_RESULT.CUTOFF:
+            self._result = result
+
+    def _read(self, getter: Callable[[Any], float]) -> Floats:
+        return np.fromiter(map(getter, self._variables), float, self._width)
+
+    def _constraint(self, row: Inequality) -> Any:
+        columns = np.flatnonzero(row.coefficients)
+        values = row.coefficients[columns].tolist()
+        return self._model.inequality(columns.tolist(), values, row.side, None)
+
+    def _new_name(self) -> str:
+        self._names += 1
+        return f"r+{self._names}"
+
+    def _coefficients(self, row: Any) -> Floats:
+        name = row.name
+        coefficients = self._known_rows.get(name)
+        if coefficients is None:
+            coefficients = np.zeros(self._width)
+            coefficients[[self._column_of[hash(c)] for c in row.getCols()]] = row.getVals()
+            # Only the names given here are known to be unique.
+            if name.startswith("r") and name[1:].lstrip("+").isdigit():
+                self._remember(name, coefficients)
+        return coefficients
+
+    def _remember(self, name: str, coefficients: Floats) -> None:
+        if len(self._known_rows) * self._width > 4_000_000:
+            self._known_rows.clear()
+        self._known_rows[name] = coefficients
+
+
+class _Handler(pyscipopt.Conshdlr):
+    def __init__(self, tree: Tree, visit: Callable[[bool], Any]) -> None:
+        self._columns, self._visit = tree._model.variables, visit
+
+    def consenfolp(self, *_: Any) -> dict[str, Any]:
+        return self._enforce(True)
+
+    def consenfops(self, *_: Any) -> dict[str, Any]:
+        return self._enforce(False)
+
+    def conscheck(self, *_: Any) -> dict[str, Any]:
+        return {"result": SCIP_RESULT.INFEASIBLE}
+
+    def conslock(self, _: Any, kind: Any, positive: int, negative: int) -> None:
+        for variable in self._columns:
+            self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
+
+    def _enforce(self, has_lp: bool) -> dict[str, Any]:
+        result = self._visit(has_lp)
+        if result is None:
+            # The visitor raised, so nothing that SCIP does from here on is read.
+            self.model.interruptSolve()
+            result = SCIP_RESULT.CUTOFF
+        return {"result": result}

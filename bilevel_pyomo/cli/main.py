@@ -1,0 +1,69 @@
+"""Parse the command line. The commands, and NumPy with them, are imported only afterwards."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from .. import __version__
+from ..core.errors import BilevelError
+
+BAD_INPUT = 2
+_INTERRUPTED = 130
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    given = _parser().parse_args(arguments)
+    # Our matrices are small, and idle BLAS threads would spin on the other cores.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    try:
+        from . import commands
+
+        status: int = getattr(commands, given.command)(given)
+        sys.stdout.flush()
+    except BilevelError as error:
+        print(f"bilevel-pyomo: {error}", file=sys.stderr)
+        return BAD_INPUT
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        # The reader has seen enough, as in `| head`. Python would complain again on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 0
+    return status
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="bilevel-pyomo", description="Solve bilevel programs to verified optimality."
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(dest="command", required=True)
+
+    def add(name: str, summary: str) -> argparse.ArgumentParser:
+        command = commands.add_parser(name, help=summary, description=summary, allow_abbrev=False)
+        command.add_argument(
+            "file", type=Path, help="an MPS file, or a Python file that defines `model`"
+        )
+        command.add_argument("--aux", type=Path, help="the AUX file, if not beside the MPS file")
+        command.add_argument("--relax", action="store_true", help="drop all integrality")
+        command.add_argument("--backend", default="auto", help="auto, highs or scip")
+        command.add_argument("--json", action="store_true", help="print one JSON object")
+        return command
+
+    solve = add("solve", "Solve a model.")
+    solve.add_argument("--method", default="auto", help="`describe` lists the methods")
+    solve.add_argument("--time-limit", type=float, metavar="SECONDS")
+    solve.add_argument("--gap", type=float, default=1e-6, help="relative gap (default 1e-6)")
+    solve.add_argument("--threads", type=int, default=1)
+    solve.add_argument("--tee", action="store_true", help="show progress even off a terminal")
+    solve.add_argument(
+        "--option", action="append", default=[], metavar="NAME=VALUE", help="a method's option"
+    )
+    add("describe", "Show a model's sizes and structure, and which methods are exact for it.")
+    verify = add("verify", "Check that values are bilevel feasible. Exit with 1 if they are not.")
+    verify.add_argument(
+        "solution", type=Path, nargs="?", help="the output of `solve --json`, or values by name"
+    )
+    return parser

@@ -1,0 +1,1 @@
+"""Problems, programs and results as arrays. Imports no solver and no Pyomo."""

@@ -1,0 +1,72 @@
+"""Array types, and the few sparse operations that SciPy lacks."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+# NumPy's stubs take `a @ b` of float vectors for an array, so the element types are left open.
+Floats: TypeAlias = NDArray[Any]
+Indices: TypeAlias = NDArray[Any]
+Mask: TypeAlias = NDArray[np.bool_]
+Matrix: TypeAlias = sparse.csr_array
+
+_DENSE_ENTRIES = 200_000
+
+
+def entry_rows(matrix: Matrix) -> Indices:
+    """The row of each stored entry."""
+    return np.repeat(np.arange(matrix.shape[0]), np.diff(matrix.indptr))
+
+
+def reduce_rows(operation: np.ufunc, matrix: Matrix, values: NDArray[Any], empty: Any) -> Any:
+    """Reduce `values`, one for each stored entry, row by row. Empty rows give `empty`."""
+    result = np.full(matrix.shape[0], empty, dtype=values.dtype)
+    filled = np.diff(matrix.indptr) > 0
+    if filled.any():
+        result[filled] = operation.reduceat(values, matrix.indptr[:-1][filled])
+    return result
+
+
+def rows_touching(matrix: Matrix, columns: Mask) -> Mask:
+    """The rows with an entry in any of the columns."""
+    return reduce_rows(np.logical_or, matrix, columns[matrix.indices], False)
+
+
+def only_columns(matrix: Matrix, columns: Mask) -> Matrix:
+    """The matrix, of the same shape, with every other column emptied."""
+    kept = matrix.copy()
+    kept.data[~columns[kept.indices]] = 0.0
+    kept.eliminate_zeros()
+    return kept
+
+
+def with_entries(matrix: Matrix, values: Floats) -> Matrix:
+    """A matrix with the same pattern and other values."""
+    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+
+
+def selection(columns: Indices, width: int, values: Floats | float = 1.0) -> Matrix:
+    """The matrix whose row k holds one value, in `columns[k]`."""
+    count = len(columns)
+    data = np.full(count, values, dtype=float)
+    return sparse.csr_array((data, columns, np.arange(count + 1)), shape=(count, width))
+
+
+def stack(*blocks: Any) -> Matrix:
+    """Dense or sparse rows of one width, on top of each other."""
+    return sparse.vstack([as_rows(block) for block in blocks], format="csr")
+
+
+def as_rows(block: Any) -> Matrix:
+    return sparse.csr_array(block if sparse.issparse(block) else np.atleast_2d(block), dtype=float)
+
+
+def dense_if_small(matrix: Matrix) -> Any:
+    """The form that is quicker to multiply and slice: SciPy's overhead dominates small cases."""
+    return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES else matrix
+
+
+def dense(block: Any) -> Floats:
+    return block if isinstance(block, np.ndarray) else block.toarray()

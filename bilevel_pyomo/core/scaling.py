@@ -1,0 +1,103 @@
+"""Scale rows and objectives, so that no answer depends on the units that the user chose.
+
+A row over integer columns becomes coprime integers where its coefficients are fractions, and its
+sides are rounded inwards. Any other row is centred on 1 by a power of two, which is exact.
+"""
+
+from dataclasses import replace
+from fractions import Fraction
+
+import numpy as np
+
+from . import tolerances
+from .arrays import Floats, Mask, Matrix, as_rows, reduce_rows, rows_touching, with_entries
+from .problem import BilevelProblem, Units
+from .program import Program
+
+_LARGEST_DENOMINATOR = 10**7
+_LARGEST_EXACT = 2.0**52
+
+
+def scale(problem: BilevelProblem) -> BilevelProblem:
+    """The same problem, with the same columns, in well-scaled units."""
+    program = scale_program(problem.high_point)
+    cost, units = _scale_objective(program.cost, program.integer, problem.units)
+    followers = []
+    for follower in problem.followers:
+        integer = program.integer[follower.columns]
+        own_cost, own_units = _scale_objective(follower.cost, integer, follower.units)
+        followers.append(replace(follower, cost=own_cost, units=own_units))
+    return replace(
+        problem, high_point=program.but(cost=cost), units=units, followers=tuple(followers)
+    )
+
+
+def scale_program(program: Program) -> Program:
+    matrix, factors, whole = scale_rows(program.matrix, program.integer)
+    return program.but(
+        matrix=matrix,
+        row_lower=round_up(program.row_lower * factors, whole),
+        row_upper=round_down(program.row_upper * factors, whole),
+        lower=round_up(program.lower, program.integer),
+        upper=round_down(program.upper, program.integer),
+    )
+
+
+def scale_rows(matrix: Matrix, integer: Mask) -> tuple[Matrix, Floats, Mask]:
+    """The scaled matrix, each row's factor, and which rows now take whole values only."""
+    size = np.abs(matrix.data)
+    smallest = reduce_rows(np.minimum, matrix, size, 1.0)
+    largest = reduce_rows(np.maximum, matrix, size, 1.0)
+    factors = 2.0 ** -np.rint((np.log2(smallest) + np.log2(largest)) / 2)
+
+    over_integers = ~rows_touching(matrix, ~integer)
+    is_whole = (size == np.rint(size)) & (size < _LARGEST_EXACT)
+    whole = over_integers & reduce_rows(np.logical_and, matrix, is_whole, True)
+    divisors = reduce_rows(np.gcd, matrix, np.where(is_whole, size, 1).astype(np.int64), 1)
+    factors[whole] = 1.0 / divisors[whole]
+    for row in np.flatnonzero(over_integers & ~whole):
+        factor = _integer_factor(size[matrix.indptr[row] : matrix.indptr[row + 1]])
+        if factor is not None:
+            factors[row], whole[row] = factor, True
+
+    lengths = np.diff(matrix.indptr)
+    data = matrix.data * np.repeat(factors, lengths)
+    data = np.where(np.repeat(whole, lengths), np.rint(data), data)
+    return with_entries(matrix, data), factors, whole
+
+
+def whole_rows(matrix: Matrix, integer: Mask) -> Mask:
+    """The rows that take whole values only, as they stand."""
+    whole = (matrix.data == np.rint(matrix.data)) & integer[matrix.indices]
+    return reduce_rows(np.logical_and, matrix, whole, True)
+
+
+def round_down(values: Floats, where: Mask | bool = True) -> Floats:
+    """Floor, forgiving a value that falls short of a whole number by roundoff only."""
+    size = np.abs(np.where(np.isfinite(values), values, 0.0))
+    slack = tolerances.SOLVER + tolerances.RATIONAL * size
+    return np.where(where, np.floor(values + np.minimum(slack, 0.25)), values)
+
+
+def round_up(values: Floats, where: Mask | bool = True) -> Floats:
+    return 0.0 - round_down(-values, where)
+
+
+def _scale_objective(cost: Floats, integer: Mask, units: Units) -> tuple[Floats, Units]:
+    row, factors, _ = scale_rows(as_rows(cost), integer)
+    return row.toarray()[0], replace(units, factor=units.factor / float(factors[0]))
+
+
+def _integer_factor(sizes: Floats) -> float | None:
+    """The least factor that makes the positive numbers whole, if they are modest fractions."""
+    factor = 1.0 / sizes.min()
+    while (scaled := sizes * factor).max() <= tolerances.LARGEST_INTEGER:
+        off = np.abs(scaled - np.rint(scaled)) > tolerances.RATIONAL * scaled
+        if not off.any():
+            return float(factor)
+        value = float(scaled[off][0])
+        fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
+        if abs(fraction - value) > tolerances.RATIONAL * value:
+            break
+        factor *= fraction.denominator
+    return None

@@ -1,0 +1,107 @@
+"""What the coefficients say about the follower."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from . import tolerances
+from .arrays import entry_rows
+from .bounds import largest_activity, one_sided, smallest_activity
+from .problem import BilevelProblem
+from .program import Program
+from .scaling import round_down, round_up, scale_program
+
+_ROUNDS = 4
+
+
+def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelProblem:
+    """A problem with the same columns and the same bilevel feasible points, and fewer terms.
+
+    Nothing here passes from the leader's rows into the follower.
+    """
+    for _ in range(_ROUNDS):
+        before = problem.high_point.matrix.nnz
+        problem = _with_bound_rows_folded(problem)
+        if follower_fixing:
+            problem = _with_follower_fixing(problem)
+        program = _with_idle_rows_emptied(problem.high_point.with_fixed_columns_emptied())
+        if program.matrix.nnz == before:
+            break
+        problem = replace(problem, high_point=scale_program(program))
+    return problem
+
+
+def has_integer_follower(problem: BilevelProblem) -> bool:
+    return bool(problem.high_point.integer[problem.follower_columns].any())
+
+
+def leader_interest(problem: BilevelProblem) -> float | None:
+    """The factor k with `c = k d` on the follower's open columns, or None if there is none.
+
+    The game is zero-sum if k is negative.
+    """
+    program = problem.high_point
+    columns = problem.is_follower_column & (program.lower < program.upper)
+    leader, follower = program.cost[columns], problem.follower_cost[columns]
+    if not follower.any():
+        return None if leader.any() else 0.0
+    largest = np.argmax(np.abs(follower))
+    factor = float(leader[largest] / follower[largest])
+    error = np.abs(leader - factor * follower)
+    return factor if (error <= 16 * tolerances.RATIONAL * np.abs(leader)).all() else None
+
+
+def _with_idle_rows_emptied(program: Program) -> Program:
+    """Forget the sides that no point within the bounds can break."""
+    box = program.matrix, program.lower, program.upper
+    row_lower = np.where(smallest_activity(*box) < program.row_lower, program.row_lower, -np.inf)
+    row_upper = np.where(largest_activity(*box) > program.row_upper, program.row_upper, np.inf)
+    is_needed = np.isfinite(row_lower) | np.isfinite(row_upper)
+    matrix = program.matrix.copy()
+    matrix.data[~is_needed[entry_rows(matrix)]] = 0.0
+    matrix.eliminate_zeros()
+    return program.but(matrix=matrix, row_lower=row_lower, row_upper=row_upper)
+
+
+def _with_bound_rows_folded(problem: BilevelProblem) -> BilevelProblem:
+    """Copy each row that holds one column into that column's bounds, and free the row.
+
+    A leader's row on a follower's column is left alone: the follower does not see it.
+    """
+    program = problem.high_point
+    matrix = program.matrix
+    rows = np.flatnonzero(np.diff(matrix.indptr) == 1)
+    rows = np.setdiff1d(rows, problem.coupling_rows)
+    columns, factors = matrix.indices[matrix.indptr[rows]], matrix.data[matrix.indptr[rows]]
+    ends = np.array([program.row_lower[rows], program.row_upper[rows]]) / factors
+    lower, upper = program.lower.copy(), program.upper.copy()
+    np.maximum.at(lower, columns, np.where(factors > 0, ends[0], ends[1]))
+    np.minimum.at(upper, columns, np.where(factors > 0, ends[1], ends[0]))
+    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    row_lower[rows], row_upper[rows] = -np.inf, np.inf
+    lower, upper = round_up(lower, program.integer), round_down(upper, program.integer)
+    # Bounds that cross by the roundoff of a division meant to meet.
+    upper = np.where(lower <= upper + tolerances.ROUNDOFF, np.maximum(lower, upper), upper)
+    folded = program.but(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
+    return replace(problem, high_point=folded)
+
+
+def _with_follower_fixing(problem: BilevelProblem) -> BilevelProblem:
+    """Fix the follower columns that sit at a bound in every optimal response.
+
+    With rows `A x + B y <= b` and cost d: if `d_j > 0` and `B_j >= 0`, lowering y_j keeps a
+    response feasible and makes it cheaper, so y_j is at its lower bound. The mirror image holds
+    for the upper bound (Fischetti, Ljubic, Monaci and Sinnl, 2017).
+    """
+    program = problem.high_point
+    matrix, _ = one_sided(program.keeping_rows(problem.follower_rows))
+    resists_rise = np.bincount(matrix.indices[matrix.data > 0], minlength=program.width) > 0
+    resists_fall = np.bincount(matrix.indices[matrix.data < 0], minlength=program.width) > 0
+    cost, has_room = problem.follower_cost, program.lower <= program.upper
+    falls = has_room & (cost > 0) & ~resists_fall & np.isfinite(program.lower)
+    rises = has_room & (cost < 0) & ~resists_rise & np.isfinite(program.upper)
+    fixed = program.but(
+        lower=np.where(rises, program.upper, program.lower),
+        upper=np.where(falls, program.lower, program.upper),
+    )
+    return replace(problem, high_point=fixed)

@@ -1,0 +1,22 @@
+"""Every tolerance that decides an answer. They apply to the scaled problem (see `scaling`)."""
+
+FEASIBILITY = 1e-6
+"""A verified point breaks no row, bound or integrality by more, nor the follower's optimum."""
+
+ROUNDOFF = 1e-9
+"""Floating-point error allowed on top, relative to the size of the terms of a sum."""
+
+SOLVER = 1e-7
+"""What the solvers are asked for: tighter than FEASIBILITY, so that their points pass."""
+
+RATIONAL = 4e-15
+"""Relative distance within which a coefficient is read as a fraction, such as 1/3."""
+
+LARGEST_INTEGER = 1e8
+"""Fractions are scaled to integers only if no coefficient grows past this."""
+
+SAFE_COEFFICIENT = 1e5
+"""The largest big-M, and the largest coefficient of a row whose "+1" a solver must resolve."""
+
+INFINITY = 1e20
+"""Bounds of this size are infinite, as they are for HiGHS and SCIP."""

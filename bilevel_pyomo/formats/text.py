@@ -1,0 +1,88 @@
+"""Bytes on disk to lines of text, in the one place that knows about gzip and encodings."""
+
+import codecs
+import gzip
+import math
+import re
+import zlib
+from pathlib import Path
+
+from ..core.errors import FormatError
+
+LARGEST_TEXT_BYTES = 2**31
+_CHUNK_BYTES = 2**24
+_NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|[+-]?inf(inity)?", re.ASCII | re.I)
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text, with "\\n" ending each line."""
+    data = _read_bytes(path)
+    try:
+        text = _decode(data)
+    except UnicodeError as error:
+        raise FormatError(f"{path}: cannot be decoded ({error}). Save it as UTF-8.") from None
+    if "\0" in text:
+        raise FormatError(f"{path}: this is not a text file.")
+    # DOS editors end a file with Ctrl-Z.
+    return text.replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def error_at(path: Path, line: int, cause: str) -> FormatError:
+    return FormatError(f"{path}, line {line}: {cause}")
+
+
+def quoted(token: str) -> str:
+    return repr(token if len(token) <= 60 else token[:57] + "...")
+
+
+def parse_number(token: str, path: Path, line: int, finite: bool = True) -> float:
+    """A decimal number. Fortran's exponent, as in 1.5D3, is one too."""
+    if not _NUMBER.fullmatch(token):
+        hint = " Write decimals with a point." if "," in token else ""
+        raise error_at(path, line, f"{quoted(token)} is not a number.{hint}")
+    value = float(token.lower().replace("d", "e"))
+    if finite and not math.isfinite(value):
+        raise error_at(path, line, f"{quoted(token)} must be finite.")
+    return value
+
+
+def _read_bytes(path: Path) -> bytes:
+    too_large = FormatError(f"{path}: holds more than {LARGEST_TEXT_BYTES:,} bytes of text.")
+    try:
+        if path.stat().st_size > LARGEST_TEXT_BYTES:
+            raise too_large
+        with path.open("rb") as file:
+            stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
+            data = bytearray()
+            while chunk := stream.read(_CHUNK_BYTES):
+                data += chunk
+                if len(data) > LARGEST_TEXT_BYTES:
+                    raise too_large
+            return bytes(data)
+    except (EOFError, zlib.error, gzip.BadGzipFile) as error:
+        raise FormatError(f"{path}: the gzip data is damaged or cut short ({error}).") from None
+    except OSError as error:
+        raise FormatError(f"{path}: cannot be read ({error.strerror}).") from None
+
+
+def _decode(data: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return data.decode(encoding)
+    if b"\0" in data[:2]:
+        return data.decode("utf-16-be" if data[0] == 0 else "utf-16-le")
+    try:
+        return data.decode("utf-8")
+    except UnicodeDecodeError:
+        # Only names and comments hold such bytes, so another code page changes no number.
+        try:
+            return data.decode("cp1252")
+        except UnicodeDecodeError:
+            return data.decode("latin-1")

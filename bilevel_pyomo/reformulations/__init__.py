@@ -1,0 +1,1 @@
+"""Single-level programs that stand for a bilevel problem."""

@@ -1,0 +1,125 @@
+"""Small bilevel problems, solved by brute force. Shares no code with the package, and no solver.
+
+For fixed integers, the bilevel feasible points form faces of a polytope, provided that the linking
+variables are integer or the follower is continuous. So it is enough to try every vertex.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+import pyomo.environ as pyo
+
+import bilevel_pyomo as bp
+
+TOLERANCE = 1e-9
+
+
+@dataclass
+class Spec:
+    """Both levels minimise. All bounds are finite. A row is `low <= matrix @ v <= high`."""
+
+    lower: np.ndarray
+    upper: np.ndarray
+    integer: np.ndarray
+    follows: np.ndarray
+    matrix: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+    follower_row: np.ndarray
+    leader_cost: np.ndarray
+    follower_cost: np.ndarray
+
+
+def optimum(spec):
+    """The leader's optimal value, or None if no point is bilevel feasible."""
+    points = corners(spec, np.ones(len(spec.low), bool), spec.lower, spec.upper)
+    for point in points[np.argsort(points @ spec.leader_cost, kind="stable")]:
+        if spec.follower_cost @ point <= follower_optimum(spec, point) + TOLERANCE:
+            return float(spec.leader_cost @ point)
+    return None
+
+
+def follower_optimum(spec, point):
+    known = vars(spec).setdefault("known", {})
+    key = point[~spec.follows].round(9).tobytes()
+    if key not in known:
+        known[key] = (responses(spec, point) @ spec.follower_cost).min(initial=np.inf)
+    return known[key]
+
+
+def responses(spec, point):
+    lower = np.where(spec.follows, spec.lower, point)
+    return corners(spec, spec.follower_row, lower, np.where(spec.follows, spec.upper, point))
+
+
+def corners(spec, rows, lower, upper):
+    """Every integer assignment, with every vertex of what is left for the other variables."""
+    free = ~spec.integer & (lower < upper)
+    values = [
+        np.arange(low, high + 0.5) if is_integer else [0.0 if is_free else low]
+        for low, high, is_integer, is_free in zip(lower, upper, spec.integer, free, strict=True)
+    ]
+    grid = np.array(list(itertools.product(*values))).reshape(-1, len(lower))
+    matrix = np.vstack([spec.matrix[rows], np.eye(len(lower))[free]])
+    low = np.concatenate([spec.low[rows], lower[free]])
+    high = np.concatenate([spec.high[rows], upper[free]])
+    found = [grid[:0]]
+    for tight in map(list, itertools.combinations(range(len(matrix)), int(free.sum()))):
+        block = matrix[tight][:, free]
+        if abs(np.linalg.det(block)) < 1e-9:
+            continue
+        ends = [{end for end in (low[row], high[row]) if np.isfinite(end)} for row in tight]
+        for sides in itertools.product(*ends):
+            points = grid.copy()
+            points[:, free] = (np.array(sides) - grid @ matrix[tight].T) @ np.linalg.inv(block).T
+            activity = points @ matrix.T
+            inside = (activity >= low - TOLERANCE) & (activity <= high + TOLERANCE)
+            found.append(points[inside.all(axis=1)])
+    return np.vstack(found)
+
+
+def to_model(spec, leader_factor=1.0, follower_factor=1.0, constant=0.0):
+    """A negative factor turns that level into a maximisation of the same thing."""
+    model = pyo.ConcreteModel()
+    model.upper, model.lower = bp.UpperLevel(), bp.LowerLevel()
+    variables = []
+    for j, follows in enumerate(spec.follows):
+        variable = pyo.Var(
+            domain=pyo.Integers if spec.integer[j] else pyo.Reals,
+            bounds=(float(spec.lower[j]), float(spec.upper[j])),
+        )
+        (model.lower if follows else model.upper).add_component(f"v{j}", variable)
+        variables.append(variable)
+
+    def total(coefficients):
+        return sum(float(a) * v for a, v in zip(coefficients, variables, strict=True) if a)
+
+    for i, row in enumerate(spec.matrix):
+        body = total(row) if row.any() else 0 * variables[0]
+        low, high = (
+            float(end) if np.isfinite(end) else None for end in (spec.low[i], spec.high[i])
+        )
+        block = model.lower if spec.follower_row[i] else model.upper
+        relation = body == low if low == high else (low, body, high)
+        block.add_component(f"r{i}", pyo.Constraint(expr=relation))
+    for block, cost, factor in (
+        (model.upper, spec.leader_cost, leader_factor),
+        (model.lower, spec.follower_cost, follower_factor),
+    ):
+        sense = pyo.minimize if factor > 0 else pyo.maximize
+        block.cost = pyo.Objective(expr=total(factor * cost) + constant, sense=sense)
+    return model
+
+
+def assert_solves(spec, model=None, to_user=lambda value: value, **arguments):
+    result = bp.solve(to_model(spec) if model is None else model, time_limit=60, **arguments)
+    expected = optimum(spec)
+    if expected is None:
+        assert result.status == "infeasible"
+    else:
+        scale = abs(to_user(1.0) - to_user(0.0))
+        assert result.status == "optimal"
+        assert abs(result.objective - to_user(expected)) <= 1e-5 * scale + 1e-14 * abs(to_user(0.0))
+        assert result.gap <= 1e-6
+    return result
