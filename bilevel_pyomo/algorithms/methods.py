@@ -10,6 +10,8 @@ from ..backends.protocol import Backend, Capability, Request
 from ..core.errors import NotApplicableError, OptionError
 from ..core.problem import BilevelProblem
 from ..core.structure import simplify
+from ..core.interdiction import Game, find_game
+from .interdiction.solve import InterdictionOptions, solve_by_interdiction
 from .kkt import solve_by_kkt
 from .relaxation import unbounded_linking_column
 from .run import Run
@@ -33,6 +35,12 @@ class Facts:
         newly_fixed = (before.lower < before.upper) & (after.lower == after.upper)
         return int((newly_fixed & self.problem.is_follower_column).sum())
 
+    @property
+    def has_crossed_bounds(self) -> bool:
+        """Then the problem is infeasible before any method starts."""
+        program = self.simplified.high_point
+        return bool((program.lower > program.upper).any())
+
     def continuous_follower(self) -> str | None:
         problem = self.problem
         program = problem.high_point
@@ -53,6 +61,13 @@ class Facts:
             name = problem.column_names[self._unbounded_column]
             return f"the linking variable {name} is unbounded; give it finite bounds"
         return None
+
+    def interdiction_game(self) -> str | None:
+        return self.game if isinstance(self.game, str) and not self.has_crossed_bounds else None
+
+    @cached_property
+    def game(self) -> Game | str:
+        return find_game(self.simplified)
 
     @cached_property
     def _unbounded_column(self) -> int | None:
@@ -91,6 +106,7 @@ _CAPABILITIES = {Capability.TREE: "callbacks in the search tree", Capability.SOS
 METHODS = {
     method.name: method
     for method in (
+        Method("interdiction", solve_by_interdiction, Facts.interdiction_game, InterdictionOptions),
         Method("kkt", lambda run, _: solve_by_kkt(run), Facts.continuous_follower),
         Method(
             "cuts",

@@ -89,7 +89,7 @@ class Solve:
         verifier = Verifier(problem, scaled, backend, request)
         self._run = run = Run(facts.simplified, verifier, backend, request, self._settings.gap)
         run.statistics["follower_fixing"] = facts.fixed_follower_columns
-        if (run.problem.high_point.lower <= run.problem.high_point.upper).all():
+        if not facts.has_crossed_bounds:
             method.solve(run, self._options_of(method))
         run.raise_bound(math.inf)
 

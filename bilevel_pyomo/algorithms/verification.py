@@ -42,7 +42,8 @@ class Verification:
 def verify_point(problem: BilevelProblem, point: Floats, backend: str | Backend) -> Verification:
     clock = Clock()
     verifier = Verifier(problem, scale(problem), backends_for(backend)[0], Request(clock))
-    return verifier.check(point)
+    with clock.raising_on_ctrl_c():
+        return verifier.check(point)
 
 
 class Verifier:

@@ -31,6 +31,7 @@ _QUICK_PARAMETERS = {
     "misc/usesymmetry": 0,
     "misc/usesmalltables": True,
     "branching/pscost/priority": 100_000,
+    "limits/nodes": 1_000,
 }
 
 
@@ -47,6 +48,7 @@ class ScipSession:
         self._lp: ScipLp | None = None
         self._model: ScipModel | None = None
         self._listener = _Listener()
+        self._is_hard = False
 
     def __del__(self) -> None:
         # The model and its plugin refer to each other, which would keep both until a full
@@ -65,14 +67,20 @@ class ScipSession:
                 return outcome
             # SCIP proper knows how to coax its LP solver through numerical trouble.
             self._lp = None
-        return self._solve_model(program, request)
+        outcome = self._solve_model(program, request)
+        if outcome.detail == "nodelimit":
+            # These programs are not small after all.
+            self._is_hard = True
+            self._load(program, quick=False)
+            outcome = self._solve_model(program, request)
+        return outcome
 
     def _solve_model(self, program: Program, request: Request) -> Outcome:
         model = self._model
         if model is not None and same_structure(model.program, program):
             model.update(program)
         else:
-            model = self._load(program, request.quick)
+            model = self._load(program, request.quick and not self._is_hard)
         scip = model.scip
         model.set_time_limit(request.clock.remaining)
         scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
@@ -115,7 +123,11 @@ class _Listener(pyscipopt.Eventhdlr):
             self.model.catchEvent(event, self)
 
     def eventexec(self, event: Any) -> None:
-        if self.solving and (self.guard.call(self._hear, event, *self.solving) or self.guard.error):
+        if self.solving is None:
+            return
+        must_stop = self.guard.call(self._hear, event, *self.solving) or self.guard.error
+        # SCIP refuses an interrupt while it sets up the tree; the next event will do.
+        if must_stop and self.model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             self.model.interruptSolve()
 
     def _hear(self, event: Any, model: ScipModel, request: Request) -> bool:

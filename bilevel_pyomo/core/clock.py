@@ -45,6 +45,15 @@ class Clock:
             self.limit -= seconds
 
     @contextmanager
+    def raising_on_ctrl_c(self) -> Iterator[None]:
+        """For work without a partial result: raise KeyboardInterrupt once the solver has let go."""
+        try:
+            with self.catching_ctrl_c():
+                yield
+        except Stopped:
+            raise KeyboardInterrupt from None
+
+    @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
         """Turn Ctrl-C into a stop: a KeyboardInterrupt inside a solver's callback would be lost."""
         previous = signal.getsignal(signal.SIGINT)

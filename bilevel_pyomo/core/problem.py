@@ -29,7 +29,7 @@ class Units:
     def maximises(self) -> bool:
         return self.factor < 0
 
-    def to_user(self, value: float) -> float:
+    def to_user(self, value: float | Floats) -> float:
         return float(self.factor * value + self.constant) + 0.0
 
 
@@ -63,8 +63,8 @@ class BilevelProblem:
     high_point: Program
     units: Units
     followers: tuple[Follower, ...]
-    column_names: Sequence[str]
-    row_names: Sequence[str]
+    column_names: list[str]
+    row_names: list[str]
 
     @cached_property
     def is_follower_column(self) -> Mask:

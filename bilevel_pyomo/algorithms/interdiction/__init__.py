@@ -1,0 +1,1 @@
+"""Zero-sum games in which the leader switches follower variables off."""
