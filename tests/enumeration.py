@@ -40,6 +40,12 @@ def optimum(spec):
     return None
 
 
+def bilevel_feasible_points(spec):
+    points = corners(spec, np.ones(len(spec.low), bool), spec.lower, spec.upper)
+    optima = [follower_optimum(spec, point) for point in points]
+    return points[points @ spec.follower_cost <= np.add(optima, TOLERANCE)]
+
+
 def follower_optimum(spec, point):
     known = vars(spec).setdefault("known", {})
     key = point[~spec.follows].round(9).tobytes()

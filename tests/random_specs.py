@@ -8,6 +8,10 @@ from .enumeration import Spec
 
 INTEGER_LINKING = ("integer", "binary", "packing", "mixed", "real_rows", "integer_leader")
 CONTINUOUS_FOLLOWER = ("continuous", "mixed_leader", "integer_leader")
+INTERDICTION = (
+    *("knapsack", "multiple_rows", "clique", "general_integer", "continuous"),
+    *("implications", "mixed_signs", "equality"),
+)
 
 # The types of the leader's and of the follower's variables: integer, binary or real.
 _SHAPES = {

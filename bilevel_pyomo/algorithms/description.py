@@ -105,6 +105,9 @@ def _structure(facts: Facts) -> tuple[str, ...]:
         found.append(
             "zero-sum game" if interest < 0 else "the leader shares the follower's objective"
         )
+    if not isinstance(facts.game, str):
+        kind = "downward-closed" if facts.game.is_downward_closed else "general"
+        found.append(f"interdiction of a {kind} follower")
     if facts.fixed_follower_columns:
         found.append(
             f"{facts.fixed_follower_columns} follower variables have only one optimal value"

@@ -8,9 +8,9 @@ from typing import Any
 from ..backends.exact import ExactSolver
 from ..backends.protocol import Backend, Capability, Request
 from ..core.errors import NotApplicableError, OptionError
+from ..core.interdiction import Game, find_game
 from ..core.problem import BilevelProblem
 from ..core.structure import simplify
-from ..core.interdiction import Game, find_game
 from .interdiction.solve import InterdictionOptions, solve_by_interdiction
 from .kkt import solve_by_kkt
 from .relaxation import unbounded_linking_column

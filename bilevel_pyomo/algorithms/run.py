@@ -4,9 +4,7 @@ import math
 from collections import Counter
 from dataclasses import replace
 
-import numpy as np
-
-from ..backends.exact import ExactSolver
+from ..backends.exact import ExactSolver, Solution
 from ..backends.protocol import Backend, Request
 from ..core.arrays import Floats
 from ..core.problem import BilevelProblem
@@ -109,16 +107,19 @@ class Run:
         self.offer(point)
         return True
 
+    def take(self, best: Solution) -> None:
+        """Act on the solution of a program all of whose points are bilevel feasible."""
+        if best.value == -math.inf:
+            raise UnboundedProblem
+        if best.point is not None:
+            self.offer(best.point)
+
     def settle(self, point: Floats) -> Response | None:
         """Offer the best point with these linking values. After that, they need no search."""
         point = self.problem.high_point.rounded(point)
         response = self.oracle.respond(point)
         decision = self.oracle.decision(point)
         if response is not None and decision not in self._settled:
-            best = self.oracle.best_point(response, self.value)
-            if best.value == -np.inf:
-                raise UnboundedProblem
-            if best.point is not None:
-                self.offer(best.point)
+            self.take(self.oracle.best_point(response, self.value))
         self._settled.add(decision)
         return response

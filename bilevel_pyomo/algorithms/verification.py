@@ -1,7 +1,7 @@
 """Check a point against every row, and solve each follower afresh with its own rows and bounds."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -53,7 +53,7 @@ class Verifier:
         self, original: BilevelProblem, scaled: BilevelProblem, backend: Backend, request: Request
     ) -> None:
         self._original, self._scaled = original, scaled
-        self._solver = ExactSolver(backend, request)
+        self._solver = ExactSolver(backend, replace(request, quick=True))
         self._programs = [
             ParametricProgram(scaled.high_point, follower.columns, follower.rows, follower.cost)
             for follower in scaled.followers

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from typing import Protocol, runtime_checkable
 
-from ..core.arrays import Floats
+from ..core.arrays import Floats, Indices
 from ..core.clock import Clock
 from ..core.program import Program
 
@@ -43,12 +43,14 @@ class Request:
     """The terms of one solve. The gap is always zero. A backend may ignore all but the clock.
 
     `quick` marks one of many small solves, where presolve and heuristics cost more than they save.
+    `branch_first` lists the columns that are best branched on first.
     No point that costs `cutoff` or more is wanted: a backend may then end as infeasible.
     """
 
     clock: Clock
     threads: int = 1
     quick: bool = False
+    branch_first: Indices | None = None
     cutoff: float = math.inf
     on_point: Callable[[Floats], None] | None = None
     on_bound: Callable[[float], None] | None = None

@@ -71,7 +71,7 @@ class ScipSession:
         if outcome.detail == "nodelimit":
             # These programs are not small after all.
             self._is_hard = True
-            self._load(program, quick=False)
+            self._load(program, request)
             outcome = self._solve_model(program, request)
         return outcome
 
@@ -80,7 +80,7 @@ class ScipSession:
         if model is not None and same_structure(model.program, program):
             model.update(program)
         else:
-            model = self._load(program, request.quick and not self._is_hard)
+            model = self._load(program, request)
         scip = model.scip
         model.set_time_limit(request.clock.remaining)
         scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
@@ -97,15 +97,19 @@ class ScipSession:
         ending = _ENDINGS.get(status, Ending.FAILED)
         return Outcome(ending, model.best_point(), model.dual_bound(), scip.getNNodes(), status)
 
-    def _load(self, program: Program, quick: bool) -> ScipModel:
+    def _load(self, program: Program, request: Request) -> ScipModel:
         if self._model is not None:
             self._model.scip.free()
         self._model = model = ScipModel(program)
-        if quick:
+        model.branch_first(request.branch_first)
+        if request.quick and not self._is_hard:
             model.scip.setPresolve(SCIP_PARAMSETTING.OFF)
             model.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.scip.setSeparating(SCIP_PARAMSETTING.OFF)
             model.scip.setParams(_QUICK_PARAMETERS)
+        else:
+            # On programs of our size, SCIP's default cut rounds cost more than the whole search.
+            model.scip.setSeparating(SCIP_PARAMSETTING.FAST)
         self._listener = _Listener()
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model

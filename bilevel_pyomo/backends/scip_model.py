@@ -7,7 +7,7 @@ import pyscipopt
 from pyscipopt.scip import ExprCons
 
 from ..core import tolerances
-from ..core.arrays import Floats, Mask
+from ..core.arrays import Floats, Indices
 from ..core.program import Program
 from .reuse import changed_intervals, finite_list
 
@@ -26,9 +26,7 @@ _PARAMETERS = {
 
 
 class ScipModel:
-    """`lazy_rows` enter the LP only while they are needed."""
-
-    def __init__(self, program: Program, lazy_rows: Mask | None = None) -> None:
+    def __init__(self, program: Program) -> None:
         self.program = program
         self.scip = scip = pyscipopt.Model()
         scip.hideOutput()
@@ -53,11 +51,8 @@ class ScipModel:
         self.rows = []
         for row in range(len(lower)):
             span = slice(starts[row], starts[row + 1])
-            lazy = lazy_rows is not None and bool(lazy_rows[row])
             inequality = self.inequality(columns[span], values[span], lower[row], upper[row])
-            self.rows.append(
-                scip.addCons(inequality, f"r{row}", initial=not lazy, removable=lazy, dynamic=False)
-            )
+            self.rows.append(scip.addCons(inequality, f"r{row}"))
         for first, second in program.pairs.tolist():
             scip.addConsSOS1([self.variables[first], self.variables[second]])
 
@@ -98,6 +93,10 @@ class ScipModel:
     def dual_bound(self) -> float:
         bound = self.scip.getDualbound()
         return bound if abs(bound) < _INFINITY else float(np.copysign(np.inf, bound))
+
+    def branch_first(self, columns: Indices | None) -> None:
+        for column in () if columns is None else columns:
+            self.scip.chgVarBranchPriority(self.variables[column], 1)
 
     def set_time_limit(self, seconds: float) -> None:
         self.scip.setParam("limits/time", min(seconds, _INFINITY))

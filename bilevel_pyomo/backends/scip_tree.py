@@ -11,6 +11,7 @@ reductions, symmetry handling and aggregation are off.
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,12 @@ import pyscipopt
 from pyscipopt import SCIP_PARAMSETTING, SCIP_RESULT
 
 from ..core import tolerances
-from ..core.arrays import Floats, Indices, Mask
+from ..core.arrays import Floats, Indices
 from ..core.clock import Clock, Stopped
 from ..core.errors import SolverError
 from ..core.program import Program
 from .cone import Cone
+from .dense_rows import DenseRows, worth_separating
 from .reuse import CallbackGuard
 from .scip_model import ScipModel
 
@@ -34,11 +36,13 @@ _PARAMETERS = {
     "presolving/donotmultaggr": True,
     "presolving/maxrestarts": 0,
     "estimation/restarts/restartpolicy": "n",
+    # SCIP 10's tree-size estimate crashes in its subtrees when a callback lowers the cutoff.
+    "estimation/ssg/nmaxsubtrees": 1,
     "constraints/components/maxprerounds": 0,
     "constraints/components/propfreq": -1,
     "conflict/enable": False,
-    "branching/pscost/priority": 100_000,
 }
+Visitor = Callable[["Tree", Floats | None], None]
 _Variable = pyscipopt.scip.Variable
 
 
@@ -55,9 +59,8 @@ class Inequality:
 
 @dataclass(frozen=True)
 class TreeSettings:
-    """`lazy_rows` enter the LP only while needed. Columns in `first` are branched on first."""
+    """Columns in `first` are branched on first."""
 
-    lazy_rows: Mask | None = None
     first: Indices | None = None
     solver_cuts: bool = False
 
@@ -66,22 +69,25 @@ class Tree:
     """The search, and during a visit the current node."""
 
     def __init__(self, program: Program, clock: Clock, settings: TreeSettings) -> None:
-        self._model = ScipModel(program, settings.lazy_rows)
+        is_dense = worth_separating(program)
+        self._dense = DenseRows(program.keeping_rows(is_dense)) if is_dense.any() else None
+        self._dense_rows: dict[int, Any] = {}
+        self._model = ScipModel(program.keeping_rows(~is_dense))
         self._scip = scip = self._model.scip
         self._clock, self._width = clock, program.width
-        scip.setPresolve(SCIP_PARAMSETTING.OFF)
         scip.setHeuristics(SCIP_PARAMSETTING.OFF)
-        if not settings.solver_cuts:
-            scip.setSeparating(SCIP_PARAMSETTING.OFF)
+        effort = SCIP_PARAMSETTING.FAST if settings.solver_cuts else SCIP_PARAMSETTING.OFF
+        scip.setPresolve(effort)
+        scip.setSeparating(effort)
+        scip.setParam("separating/maxrounds", 0)
         scip.setParams(_PARAMETERS)
-        if settings.lazy_rows is not None and settings.lazy_rows.any():
-            scip.setParam("constraints/linear/sepafreq", 1)
-        for column in () if settings.first is None else settings.first:
-            scip.chgVarBranchPriority(self._model.variables[column], 1)
+        if not settings.solver_cuts:
+            scip.setParam("branching/pscost/priority", 100_000)
+        self._model.branch_first(settings.first)
         self._variables: list[Any] = []
-        self._column_of: dict[int, int] = {}
         self._known_rows: dict[str, Floats] = {}
         self._cutoff = math.inf
+        self._current_cutoff: Callable[[], float] = lambda: math.inf
         self._result: Any = None
         self._box: tuple[Floats, Floats] | None = None
         self._node_number = -1
@@ -90,17 +96,19 @@ class Tree:
         self.visits = 0
         """How often the current node was visited before."""
 
-    def search(self, visit: Callable[["Tree", Floats | None], None], cutoff: float) -> None:
+    def search(self, visit: Visitor, cutoff: Callable[[], float]) -> None:
         """Run until no node is left. `visit` gets the LP optimum, or None if the LP failed.
 
         It must act on an integral optimum, and when it gets None and all integers are fixed.
         """
         scip, guard = self._scip, CallbackGuard()
-        handler = _Handler(self, lambda has_lp: guard.call(self._visit, visit, has_lp))
-        scip.includeConshdlr(handler, "visitor", "", enfopriority=1, chckpriority=1)
-        scip.addPyCons(scip.createCons(handler, "visitor", separate=False, propagate=False))
+        handler = _Handler(self, visit, guard)
+        frequency = -1 if self._dense is None else 1
+        scip.includeConshdlr(handler, "visitor", "", 0, 1, 1, propfreq=frequency, maxprerounds=0)
+        scip.addPyCons(scip.createCons(handler, "visitor", separate=False))
         self._model.set_time_limit(self._clock.remaining)
-        self.lower_cutoff(cutoff)
+        self._current_cutoff = cutoff
+        self._lower_cutoff()
         try:
             scip.optimize()
             status = scip.getStatus()
@@ -135,7 +143,7 @@ class Tree:
     def cone(self, point: Floats) -> Cone | None:
         """The cone of the LP's basis at its optimum, or None if it cannot be trusted."""
         scip = self._scip
-        if not scip.isLPSolBasic() or scip.getNLPCols() != self._width:
+        if not scip.isLPSolBasic() or scip.getNLPCols() != len(self._column_of):
             return None
         basis = np.array(scip.getLPBasisInd(), dtype=int)
         columns = np.array([self._column_of[hash(column)] for column in scip.getLPColsData()])
@@ -156,29 +164,16 @@ class Tree:
 
     # What a visitor may do. Closing the node or branching ends the visit.
 
-    def lower_cutoff(self, cutoff: float) -> None:
-        if cutoff < self._cutoff:
-            self._cutoff = cutoff
-            self._scip.setObjlimit(cutoff)
-
     def close(self) -> None:
         self._result = SCIP_RESULT.CUTOFF
 
     def cut(self, cut: Inequality, local: bool = True) -> None:
         """Add a row to the LP. SCIP drops it when it has been slack for long."""
-        scip, name = self._scip, self._new_name()
-        row = scip.createEmptyRowUnspec(name, cut.side, None, local=local)
-        scip.cacheRowExtensions(row)
-        columns = np.flatnonzero(cut.coefficients)
-        for column, value in zip(columns.tolist(), cut.coefficients[columns].tolist(), strict=True):
-            scip.addVarToRow(row, self._variables[column], value)
-        scip.flushRowExtensions(row)
-        self._remember(name, cut.coefficients)
-        is_infeasible = scip.addCut(row, forcecut=True)
+        row = self._row(cut, local)
+        self._add_row(row)
         if not local:
-            scip.addPoolCut(row)
-        scip.releaseRow(row)
-        self._settle(SCIP_RESULT.CUTOFF if is_infeasible else SCIP_RESULT.SEPARATED)
+            self._scip.addPoolCut(row)
+        self._scip.releaseRow(row)
 
     def require(self, row: Inequality, local: bool = True) -> None:
         """Add a constraint, which unlike a cut is also propagated and never forgotten."""
@@ -188,21 +183,15 @@ class Tree:
             self._scip.addCons(self._constraint(row), self._new_name(), removable=True)
         self._settle(SCIP_RESULT.CONSADDED)
 
-    def tighten(self, column: int, lower: float = -math.inf, upper: float = math.inf) -> None:
-        variable = self._variables[column]
-        for tighten, bound in ((self._scip.tightenVarLb, lower), (self._scip.tightenVarUb, upper)):
-            if math.isfinite(bound):
-                is_infeasible, is_tighter = tighten(variable, bound, True)
-                if is_infeasible or is_tighter:
-                    self._settle(SCIP_RESULT.CUTOFF if is_infeasible else SCIP_RESULT.REDUCEDDOM)
-
     def branch_at(self, column: int, value: float) -> None:
         """Split an integer column at a value between two whole numbers."""
+        self._lower_cutoff()
         self._scip.branchVarVal(self._variables[column], value)
         self._result = SCIP_RESULT.BRANCHED
 
     def branch(self, children: Sequence[Sequence[Inequality]]) -> None:
         scip = self._scip
+        self._lower_cutoff()
         estimate = scip.getLocalEstimate()
         for priority, rows in enumerate(children):
             child = scip.createChild(priority, estimate)
@@ -210,23 +199,85 @@ class Tree:
                 scip.addConsNode(child, self._constraint(row), name=self._new_name())
         self._result = SCIP_RESULT.BRANCHED if children else SCIP_RESULT.CUTOFF
 
-    @property
     def has_acted(self) -> bool:
         return self._result is not None
 
-    def _visit(self, visit: Callable[["Tree", Floats | None], None], has_lp: bool) -> Any:
+    def _visit(self, visit: Visitor, has_lp: bool) -> Any:
         scip = self._scip
-        if not self._variables:
-            self._variables = [scip.getTransformedVar(v) for v in self._model.variables]
-            self._column_of = {hash(v.getCol()): j for j, v in enumerate(self._variables)}
-        number = scip.getCurrentNode().getNumber()
-        self.visits = self.visits + 1 if number == self._node_number else 0
-        self._node_number, self._result, self._box = number, None, None
+        self._begin()
         self._clock.check()
         has_lp = has_lp and scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
-        visit(self, self._read(_Variable.getLPSol) if has_lp else None)
+        point = self._read(_Variable.getLPSol) if has_lp else None
+        if point is not None and self._dense is not None:
+            self._add_dense_rows(self._dense, point)
+        if self._result is None:
+            number = scip.getCurrentNode().getNumber()
+            self.visits = self.visits + 1 if number == self._node_number else 0
+            self._node_number = number
+            visit(self, point)
+            self._lower_cutoff()
         # "Infeasible" leaves the node to SCIP, which then branches on any open integer column.
         return SCIP_RESULT.INFEASIBLE if self._result is None else self._result
+
+    def _propagate(self) -> Any:
+        if self._dense is None or self._scip.getStage() != pyscipopt.SCIP_STAGE.SOLVING:
+            return SCIP_RESULT.DIDNOTRUN
+        self._begin()
+        lower, upper = self.box()
+        box = self._dense.propagate(lower, upper)
+        if box is None:
+            return SCIP_RESULT.CUTOFF
+        for change, old, new in zip(
+            (self._scip.chgVarLb, self._scip.chgVarUb), (lower, upper), box, strict=True
+        ):
+            columns = np.flatnonzero(old != new)
+            for column, bound in zip(columns.tolist(), new[columns].tolist(), strict=True):
+                change(self._variables[column], bound)
+        # Reporting the changes would only have SCIP call again, to find nothing more.
+        return SCIP_RESULT.DIDNOTFIND
+
+    def _begin(self) -> None:
+        if not self._variables:
+            self._variables = [self._scip.getTransformedVar(v) for v in self._model.variables]
+        self._result = self._box = None
+
+    @cached_property
+    def _column_of(self) -> dict[int, int]:
+        """Presolve takes the columns that it fixes out of the LP."""
+        variables = enumerate(self._variables)
+        return {hash(each.getCol()): column for column, each in variables if each.isInLP()}
+
+    def _add_dense_rows(self, dense: DenseRows, point: Floats) -> None:
+        for line in dense.violated(point).tolist():
+            if line not in self._dense_rows:
+                inequality = Inequality(-dense.matrix[line], -dense.sides[line])
+                self._dense_rows[line] = self._row(inequality, local=False, removable=False)
+            if self._dense_rows[line].getLPPos() < 0:
+                self._add_row(self._dense_rows[line])
+
+    def _release_dense_rows(self) -> None:
+        while self._dense_rows:
+            self._scip.releaseRow(self._dense_rows.popitem()[1])
+
+    def _row(self, inequality: Inequality, local: bool, removable: bool = True) -> Any:
+        scip, name, coefficients = self._scip, self._new_name(), inequality.coefficients
+        row = scip.createEmptyRowUnspec(name, inequality.side, None, local, removable=removable)
+        scip.cacheRowExtensions(row)
+        columns = np.flatnonzero(coefficients)
+        for column, value in zip(columns.tolist(), coefficients[columns].tolist(), strict=True):
+            scip.addVarToRow(row, self._variables[column], value)
+        scip.flushRowExtensions(row)
+        return row
+
+    def _add_row(self, row: Any) -> None:
+        is_infeasible = self._scip.addCut(row, forcecut=True)
+        self._settle(SCIP_RESULT.CUTOFF if is_infeasible else SCIP_RESULT.SEPARATED)
+
+    def _lower_cutoff(self) -> None:
+        cutoff = self._current_cutoff()
+        if cutoff < self._cutoff:
+            self._cutoff = cutoff
+            self._scip.setObjlimit(cutoff)
 
     def _settle(self, result: Any) -> None:
         if self._result != SCIP_RESULT.CUTOFF:
@@ -262,26 +313,32 @@ class Tree:
 
 
 class _Handler(pyscipopt.Conshdlr):
-    def __init__(self, tree: Tree, visit: Callable[[bool], Any]) -> None:
-        self._columns, self._visit = tree._model.variables, visit
+    def __init__(self, tree: Tree, visit: Visitor, guard: CallbackGuard) -> None:
+        self._tree, self._visit, self._guard = tree, visit, guard
 
     def consenfolp(self, *_: Any) -> dict[str, Any]:
-        return self._enforce(True)
+        return self._guarded(self._tree._visit, self._visit, True)
 
     def consenfops(self, *_: Any) -> dict[str, Any]:
-        return self._enforce(False)
+        return self._guarded(self._tree._visit, self._visit, False)
+
+    def consprop(self, *_: Any) -> dict[str, Any]:
+        return self._guarded(self._tree._propagate)
 
     def conscheck(self, *_: Any) -> dict[str, Any]:
         return {"result": SCIP_RESULT.INFEASIBLE}
 
     def conslock(self, _: Any, kind: Any, positive: int, negative: int) -> None:
-        for variable in self._columns:
+        for variable in self._tree._model.variables:
             self.model.addVarLocksType(variable, kind, positive + negative, positive + negative)
 
-    def _enforce(self, has_lp: bool) -> dict[str, Any]:
-        result = self._visit(has_lp)
+    def consexitsol(self, *_: Any) -> None:
+        self._tree._release_dense_rows()
+
+    def _guarded(self, callback: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
+        result = self._guard.call(callback, *arguments)
         if result is None:
-            # The visitor raised, so nothing that SCIP does from here on is read.
+            # The callback raised, so nothing that SCIP does from here on is read.
             self.model.interruptSolve()
             result = SCIP_RESULT.CUTOFF
         return {"result": result}

@@ -81,7 +81,9 @@ def find_game(problem: BilevelProblem) -> Game | str:
         row = problem.row_names[problem.coupling_rows[0]]
         return f"the leader's constraint {row} holds a follower variable"
     linking = problem.linking_columns
-    for column in linking[~program.integer[linking] | (program.upper - program.lower != 1)[linking]]:
+    for column in linking[
+        ~program.integer[linking] | (program.upper - program.lower != 1)[linking]
+    ]:
         return f"the linking variable {names[column]} is not binary"
 
     matrix, sides = one_sided(program.keeping_rows(problem.follower_rows))
@@ -99,7 +101,9 @@ def find_game(problem: BilevelProblem) -> Game | str:
     sense = np.where(np.isinf(program.lower) & np.isfinite(program.upper), -1.0, 1.0)
     sense[item] = direction
     rest = np.where(sense > 0, program.lower, program.upper)
-    pins = (sense[item] == direction) & (abs(reach_on - direction * rest[item]) <= tolerances.ROUNDOFF)
+    pins = (sense[item] == direction) & (
+        abs(reach_on - direction * rest[item]) <= tolerances.ROUNDOFF
+    )
     for column in item[~pins]:
         return f"the leader limits {names[column]} without pinning it to one of its bounds"
 

@@ -2,8 +2,8 @@
 
 A node has decided the first i items, has budget U left, and holds the knapsack table K of those
 that it left free. With W from `bound_table`, its bound is `max_c K(c) + W(i, U, C - c)`, which is
-exact at a leaf unless weights had to be rounded. The search starts again on a finer W whenever it has cost as much as that would.
-Nodes are expanded in batches, as arrays.
+exact at a leaf unless weights had to be rounded. The search starts again on a finer W whenever it
+has cost as much as that would. Nodes are expanded in batches, as arrays.
 """
 
 import itertools

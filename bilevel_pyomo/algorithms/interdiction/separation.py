@@ -58,7 +58,7 @@ class Separator:
         """Settle and exclude a decision that a tolerance has let come back."""
         master = self.master
         self._run.settle(master.expand(point))
-        cut = decisions.no_good(master.switches, point, master.program)
+        cut = decisions.no_good(master.switches, point, master.program.lower, master.program.upper)
         return cut.coefficients, cut.side
 
     def _filled(self, amounts: Floats, worth: Floats) -> Floats:

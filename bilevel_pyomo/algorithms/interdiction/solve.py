@@ -9,7 +9,8 @@ from ...backends.protocol import Capability
 from ...backends.scip_tree import Inequality, Tree, TreeSettings
 from ...core import tolerances
 from ...core.arrays import Floats
-from ...core.interdiction import Game, find_game
+from ...core.errors import NotApplicableError
+from ...core.interdiction import find_game
 from ...core.program import Program
 from ...reformulations.interdiction import InterdictionMaster
 from ..run import Run
@@ -17,7 +18,6 @@ from .knapsack import find_knapsack, solve_knapsack
 from .separation import Separator
 
 _ROOT_ROUNDS, _NODE_ROUNDS = 30, 2
-from ..tree.search import T
 
 
 @dataclass(frozen=True)
@@ -31,7 +31,8 @@ class InterdictionOptions:
 
 def solve_by_interdiction(run: Run, options: InterdictionOptions) -> None:
     game = find_game(run.problem)
-    assert isinstance(game, Game), "the method's declaration has checked this"
+    if isinstance(game, str):
+        raise NotApplicableError(f"This is no interdiction game: {game}.")
     master = InterdictionMaster(game)
     knapsack = find_knapsack(master) if options.knapsack_search else None
     if knapsack is not None:
@@ -60,12 +61,11 @@ def _search_tree(run: Run, program: Program, separator: Separator, fractional_cu
             cuts = [] if point is None else separator.at_decision(point)
             is_stuck = not cuts
         else:
-            rounds = T.get("rounds", _NODE_ROUNDS) if tree.depth else _ROOT_ROUNDS
+            rounds = _NODE_ROUNDS if tree.depth else _ROOT_ROUNDS
             cuts = separator.at_fraction(point) if fractional_cuts and tree.visits < rounds else []
             is_stuck = False
         for cut in cuts:
             tree.require(Inequality(*cut), local=False)
-        tree.lower_cutoff(run.value - master.offset)
         if point is not None and run.cannot_improve(program.cost @ point + master.offset):
             tree.close()
         elif is_stuck and (open_switches := switches[(lower < upper)[switches]]).size:
@@ -75,10 +75,8 @@ def _search_tree(run: Run, program: Program, separator: Separator, fractional_cu
             tree.close()
 
     tree = Tree(program, run.clock, TreeSettings(first=switches))
-    for k, v in T.get("p", {}).items():
-        tree._scip.setParam(k, v)
     try:
-        tree.search(visit, run.value - master.offset)
+        tree.search(visit, lambda: run.value - master.offset)
     finally:
         run.statistics["nodes"] = tree.nodes
 

@@ -3,8 +3,8 @@
 *Hypercube* (Fischetti, Ljubic, Monaci and Sinnl, 2017): once the best point at x' has been offered,
 any better point has `x_j >= x'_j + 1` or `x_j <= x'_j - 1` for some j.
 
-*No-good* (DeNegre, 2011): the same for binary x, as one row. With `flip_j = |x_j - x'_j|`,
-`sum_j flip_j >= 1`.
+*No-good* (DeNegre, 2011): the same as one row, where x' is a corner of the box, as it always is
+for binary x. With `flip_j = |x_j - x'_j|`, `sum_j flip_j >= 1`.
 
 *Increasing objective* (DeNegre, 2011), for binary x: a response of value phi stays feasible unless
 a flip raises a form that can pass its threshold. With M the proved range of d y above phi,
@@ -31,8 +31,8 @@ def are_binary(linking: Indices, program: Program) -> bool:
     return bool((program.upper - program.lower <= 1)[linking].all())
 
 
-def no_good(linking: Indices, point: Floats, program: Program) -> Inequality:
-    flips = _flips(linking, point, program)
+def no_good(linking: Indices, point: Floats, lower: Floats, upper: Floats) -> Inequality:
+    flips = _flips(linking, point, lower, upper)
     return Inequality(flips, 1.0 + flips @ point)
 
 
@@ -49,13 +49,13 @@ def increasing_objective(
     big_m = max(highest_value - value, 0.0)
     if big_m > tolerances.SAFE_COEFFICIENT:
         return None
-    flips = _flips(linking, response, program)
+    flips = _flips(linking, response, program.lower, program.upper)
     flips *= big_m * (escapes * flips > 0).any(axis=0)
     return Inequality(flips - cost, flips @ response - value)
 
 
-def _flips(linking: Indices, point: Floats, program: Program) -> Floats:
+def _flips(linking: Indices, point: Floats, lower: Floats, upper: Floats) -> Floats:
     """The direction in which each linking column can leave its value."""
     flips = np.zeros(len(point))
-    flips[linking] = (1.0 * (point < program.upper) - (point > program.lower))[linking]
+    flips[linking] = (1.0 * (point < upper) - (point > lower))[linking]
     return flips

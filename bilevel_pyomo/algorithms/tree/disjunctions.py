@@ -26,6 +26,10 @@ class Disjunctions:
         used = np.flatnonzero(np.isfinite(sides).any(axis=0))
         return Disjunctions(dense(normals[used]), sides[:, used])
 
+    @property
+    def fewest_terms(self) -> int:
+        return int(np.isfinite(self.sides).sum(axis=1).min())
+
     def shortest(self) -> list[Inequality]:
         sides = self.sides[np.argmin(np.isfinite(self.sides).sum(axis=1))]
         return [Inequality(self.normals[i], sides[i]) for i in np.flatnonzero(np.isfinite(sides))]

@@ -30,8 +30,16 @@ class ResponsePool:
 
     def add(self, point: Floats) -> None:
         """The oldest response makes room for the newest."""
-        self._sides[self._added % len(self._sides)] = self._sides_of(point)
-        self._added += 1
+        sides = self._sides_of(point)
+        if not (self._sides[: self._added] >= sides).all(axis=1).any():
+            self._sides[self._added % len(self._sides)] = sides
+            self._added += 1
+
+    def cheapest_at(self, point: Floats) -> float:
+        """The follower can do at least this well at the point's linking values."""
+        sides = self._sides[: self._added]
+        feasible = (sides[:, :-1] > (self._terms.normals @ point)[:-1] + 0.5).all(axis=1)
+        return -float(sides[feasible, -1].max(initial=-np.inf))
 
     def disjunction(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions:
         """The disjunction of the response in `point`, within a box."""

@@ -1,0 +1,219 @@
+"""Verification, description, and what is returned when a solve does not run its course."""
+
+import math
+import os
+import signal
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import bilevel_pyomo as bp
+from bilevel_pyomo.algorithms.run import Run
+from bilevel_pyomo.backends.highs import Highs, HighsSession
+from bilevel_pyomo.backends.protocol import Ending, Outcome
+from bilevel_pyomo.core.clock import Clock
+
+from .cases import BINARY, LINEAR, Level, build, integer, real
+from .enumeration import optimum, to_model
+from .random_specs import interdiction_spec, random_spec
+
+ROUTES = [
+    (random_spec, "packing", "cuts", "scip"),
+    (random_spec, "mixed", "value_function", "highs"),
+    (random_spec, "integer", "value_function", "scip"),
+    (random_spec, "mixed_leader", "kkt", "highs"),
+    (random_spec, "mixed_leader", "kkt", "scip"),
+    (interdiction_spec, "knapsack", "interdiction", "scip"),
+    (interdiction_spec, "equality", "interdiction", "scip"),
+    (interdiction_spec, "multiple_rows", "interdiction", "highs"),
+]
+
+
+@pytest.mark.parametrize(
+    ("x", "y", "failure"),
+    [
+        (2, 4, "follower lower is not optimal: its objective is 4 and it can reach 2"),
+        (2, 1, r"constraint lower.rows[4] is violated by 1"),
+        (2.5, 1, "upper.x = 2.5 is not an integer"),
+        (-1, 0, "upper.x = -1 is outside [0, inf]"),
+        (0, 2, "follower lower has no feasible response to these leader values"),
+        (2, None, "lower.y has no value"),
+    ],
+)
+def test_verify_says_what_fails(x, y, failure):
+    model = LINEAR["moore_bard"].model()
+    model.upper.x.set_value(x, skip_validation=True)
+    model.lower.y.value = y
+    report = bp.verify(model)
+    assert not report
+    assert failure in report.failures
+    assert failure in str(report)
+
+
+def test_verify_accepts_a_feasible_point_that_is_not_the_leaders_best():
+    model = LINEAR["moore_bard"].model()
+    model.upper.x.value, model.lower.y.value = 8, 1
+    report = bp.verify(model)
+    assert report
+    assert (report.objective, report.follower_optima) == (-18, {"lower": 1})
+
+
+def test_describe_counts_and_chooses():
+    description = bp.describe(LINEAR["mixed_follower"].model())
+    assert (description.leader.integer, description.follower.continuous) == (1, 1)
+    assert (description.follower.constraints, description.linking_variables) == (2, 1)
+    assert description.auto == "cuts"
+    assert "lower.y is integer" in str(description)
+    assert bp.describe(LINEAR["mixed_follower"].model(), "highs").auto == "value_function"
+
+
+@pytest.mark.parametrize(("make", "family", "method", "backend"), ROUTES)
+def test_a_stop_at_any_moment_keeps_a_valid_point_and_bound(
+    make, family, method, backend, monkeypatch
+):
+    """The clock is made to run out at its n-th reading."""
+    readings = {"left": 0}
+
+    def should_stop(_):
+        readings["left"] -= 1
+        return readings["left"] < 0
+
+    monkeypatch.setattr(Clock, "should_stop", should_stop)
+    stops = 0
+    for seed in range(3):
+        spec = make(family, seed)
+        best = math.inf if optimum(spec) is None else optimum(spec)
+        for allowed in (0, 2, 5, 9, 14, 22, 35, 60):
+            readings["left"] = allowed
+            model = to_model(spec)
+            result = bp.solve(model, method, backend)
+            readings["left"] = math.inf
+            stops += result.status == "time_limit"
+            assert result.status in ("time_limit", "infeasible" if best == math.inf else "optimal")
+            assert result.bound <= best + 1e-6
+            if result.objective is not None:
+                assert result.objective >= best - 1e-6
+                assert bp.verify(model)
+    assert stops >= 3
+
+
+@pytest.mark.parametrize("method", ["cuts", "value_function"])
+def test_ctrl_c_returns_the_incumbent_and_restores_the_handler(method, monkeypatch):
+    offer, handler = Run.offer, signal.getsignal(signal.SIGINT)
+
+    def offer_then_interrupt(run, point):
+        offer(run, point)
+        os.kill(os.getpid(), signal.SIGINT)
+
+    monkeypatch.setattr(Run, "offer", offer_then_interrupt)
+    model = LINEAR["moore_bard_off_vertex"].model()
+    result = (
+        bp.solve(model, method, direction_cuts=False)
+        if method == "cuts"
+        else bp.solve(model, method)
+    )
+    assert result.status == "interrupted"
+    assert result.bound <= -32 <= result.objective
+    assert bp.verify(model)
+    assert signal.getsignal(signal.SIGINT) is handler
+    monkeypatch.undo()
+    assert bp.solve(model).objective == -32
+
+
+@pytest.mark.parametrize(("make", "family", "method", "backend"), ROUTES)
+def test_an_exception_in_a_callback_reaches_the_user(make, family, method, backend, monkeypatch):
+    def fail(*_):
+        raise ZeroDivisionError("from inside")
+
+    monkeypatch.setattr(Run, "offer", fail)
+    with pytest.raises(ZeroDivisionError, match="from inside"):
+        bp.solve(to_model(make(family, 1)), method, backend)
+
+
+class Faulty(Highs):
+    name = "faulty"
+
+    def __init__(self, failing_call):
+        self.calls_left = failing_call
+
+    def session(self):
+        backend = self
+
+        class Session(HighsSession):
+            def solve(self, program, request):
+                backend.calls_left -= 1
+                failure = Outcome(Ending.FAILED, detail="out of order")
+                return failure if backend.calls_left == 0 else super().solve(program, request)
+
+        return Session()
+
+
+@pytest.mark.parametrize("failing_call", range(1, 9))
+def test_a_solver_failure_is_never_a_proof(failing_call):
+    result = bp.solve(LINEAR["moore_bard"].model(), backend=Faulty(failing_call))
+    assert result.status == ("unknown" if result.objective is None else "feasible")
+    assert "out of order" in result.message
+    assert result.bound <= -22
+
+
+def test_a_point_that_fails_verification_is_not_returned(monkeypatch):
+    """An oracle that agrees with whatever it is shown makes the high point look feasible."""
+    from bilevel_pyomo.algorithms.oracle import Oracle
+
+    respond = Oracle.respond
+
+    def agree(oracle, point):
+        return replace(respond(oracle, point), point=point, value=float(point[1]))
+
+    monkeypatch.setattr(Oracle, "respond", agree)
+    result = bp.solve(LINEAR["moore_bard"].model(), method="value_function")
+    assert result.status == "feasible"
+    assert result.statistics["rejected_points"] > 0
+    assert result.objective >= -22
+
+
+def test_a_loose_gap_is_honoured_and_reported():
+    result = bp.solve(LINEAR["moore_bard"].model(), method="value_function", gap=1.0)
+    assert result.status == "optimal"
+    assert 0 < result.gap == abs(result.objective - result.bound) / abs(result.objective) <= 1
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+@pytest.mark.parametrize(
+    ("leader", "follower", "answer"),
+    [
+        pytest.param(
+            Level("max y", x=BINARY),
+            Level("min 1.000001*y + z", "y + z >= x", y=BINARY, z=BINARY),
+            0,
+            id="nearly tied",
+        ),
+        pytest.param(
+            Level("max z - 3*x", x=integer(0, 4)),
+            Level("min 1000*y - z", "z <= 1e8*y + x", "z <= 5", y=BINARY, z=real()),
+            0,
+            id="a big-M of the user's",
+        ),
+        pytest.param(
+            Level("min 2*y - 3*x", x=integer(0, 3)),
+            Level("max y", "10000001*y <= 10000000*x + 2", y=integer(0, 9)),
+            -5,
+            id="large coefficients",
+        ),
+    ],
+)
+def test_awkward_numbers(leader, follower, answer, backend):
+    result = bp.solve(build(leader, follower), backend=backend)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(answer, abs=1e-6))
+
+
+def test_a_solve_is_silent_unless_asked_and_repeats_identically(capfd):
+    first, second = (bp.solve(to_model(random_spec("packing", 3))) for _ in range(2))
+    assert replace(first, seconds=0) == replace(second, seconds=0)
+    assert capfd.readouterr() == ("", "")
+    bp.solve(LINEAR["moore_bard"].model(), tee=True)
+    output, errors = capfd.readouterr()
+    assert output == ""
+    assert "incumbent -22" in errors
+    assert np.isfinite(first.seconds)
