@@ -20,12 +20,16 @@ from .core.result import Result, Status
 if TYPE_CHECKING:
     from .algorithms.description import Description
     from .algorithms.verification import Verification
-    from .modeling.api import describe, read, solve, verify
+    from .modeling.api import describe, load_solution, read, solve, verify, write
     from .modeling.levels import LowerLevel, UpperLevel
+    from .modeling.transformations import reformulation
+    from .modeling.transformed import Transformed
+    from .reformulations.reformulation import BigM, Report
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "BigM",
     "BilevelError",
     "Description",
     "FormatError",
@@ -33,21 +37,29 @@ __all__ = [
     "ModelError",
     "NotApplicableError",
     "OptionError",
+    "Report",
     "Result",
     "SolverError",
     "Status",
+    "Transformed",
     "UpperLevel",
     "Verification",
     "describe",
+    "load_solution",
     "read",
+    "reformulation",
     "solve",
     "verify",
+    "write",
 ]
 
 _HOMES = {
     "algorithms.description": ("Description",),
     "algorithms.verification": ("Verification",),
-    "modeling.api": ("describe", "read", "solve", "verify"),
+    "modeling.api": ("describe", "load_solution", "read", "solve", "verify", "write"),
+    "modeling.transformations": ("reformulation",),
+    "modeling.transformed": ("Transformed",),
+    "reformulations.reformulation": ("BigM", "Report"),
     "modeling.levels": ("LowerLevel", "UpperLevel"),
 }
 

@@ -207,3 +207,55 @@ LINEAR = {
         Level("max y", "2*y <= 9 + 3*x", "y + x >= 5", y=integer(0, 4)),
     ),
 }
+
+_COURNOT = "max (12 - q - r - s)*"
+
+NONLINEAR = {
+    "leader_sets_a_cost": _case(
+        -2,
+        "",
+        Level("min x - 4*y", x=real()),
+        Level("min x*y", "x + y >= 3", "y <= 2*x", "2*x + y <= 12", "3*x - 2*y >= 4", y=real()),
+    ),
+    "toll": _case(
+        50,
+        "",
+        Level("max t*y", t=real()),
+        Level("min (2 + t)*y + 7*z", "y + z == 10", y=real(), z=real()),
+    ),
+    "strategic_bid": _case(
+        1250,
+        "",
+        Level("max dual(1)*u - 10*u", b=real(0, 50)),
+        Level(
+            "min b*u + 20*v + 35*w",
+            "u + v + w == 100",
+            u=real(0, 60),
+            v=real(0, 50),
+            w=real(0, 100),
+        ),
+    ),
+    # Bard (1988), example 1.
+    "convex_quadratic_follower": _case(
+        17,
+        "",
+        Level("min (x - 5)**2 + (2*y + 1)**2", x=real(0, 10)),
+        Level(
+            "min (y - 1)**2 - 1.5*x*y",
+            "y <= 3*x - 3",
+            "x - 0.5*y <= 4",
+            "x + y <= 7",
+            y=real(0, 10),
+        ),
+    ),
+    "nash_followers": _case(
+        12,
+        "",
+        Level(_COURNOT + "q", q=real(0, 20)),
+        Level(_COURNOT + "r", r=real(0, 20)),
+        Level(_COURNOT + "s", s=real(0, 20)),
+    ),
+    "follower_unbounded_for_some_x": _case(
+        0, "", Level("min x", x=real(-1, 1)), Level("min x*y", y=real())
+    ),
+}

@@ -3,7 +3,7 @@ import pytest
 import bilevel_pyomo as bp
 from bilevel_pyomo.algorithms.methods import METHODS
 
-from .cases import LINEAR
+from .cases import LINEAR, NONLINEAR
 
 
 def assert_answer(model, result, answer):
@@ -28,9 +28,9 @@ def test_auto_gives_the_known_answer(name, backend):
 
 @pytest.mark.parametrize("backend", ["highs", "scip"])
 @pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", LINEAR)
+@pytest.mark.parametrize("name", LINEAR | NONLINEAR)
 def test_a_method_is_right_or_declines_as_described(name, method, backend):
-    case = LINEAR[name]
+    case = (LINEAR | NONLINEAR)[name]
     model = case.model()
     verdict = bp.describe(model, backend).methods[method]
     if method in case.exact.split() and (method, backend) != ("cuts", "highs"):
@@ -41,6 +41,12 @@ def test_a_method_is_right_or_declines_as_described(name, method, backend):
         with pytest.raises(bp.NotApplicableError) as refusal:
             bp.solve(model, method, backend)
         assert verdict.reason in str(refusal.value)
+
+
+@pytest.mark.parametrize("name", NONLINEAR)
+def test_auto_solves_the_cases_with_products(name):
+    model = NONLINEAR[name].model()
+    assert_answer(model, bp.solve(model), NONLINEAR[name].answer)
 
 
 def test_kkt_declines_an_integer_follower_and_names_the_way_out():

@@ -3,14 +3,16 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
+import numpy as np
+
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core.arrays import Mask
 from ..core.clock import Clock
 from ..core.problem import BilevelProblem
-from ..core.scaling import scale
 from ..core.structure import leader_interest
-from .methods import METHODS, Facts
+from .facts import Facts
+from .methods import METHODS
 
 
 @dataclass(frozen=True)
@@ -74,15 +76,20 @@ class Description:
 
 def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Description:
     backends = backends_for(backend)
-    facts = Facts(scale(problem), backends[0], Request(Clock()), follower_fixing=True)
-    refusals = {name: method.refusal(facts, backends) for name, method in METHODS.items()}
+    clock = Clock()
+    with clock.raising_on_ctrl_c():
+        facts = Facts(problem, backends[0], Request(clock))
+        refusals = {name: method.refusal(facts, backends) for name, method in METHODS.items()}
+        structure = _structure(facts)
+    is_decided = ~problem.is_follower_column & ~problem.is_product
+    is_decided[problem.duals[:, 0]] = False
     return Description(
-        leader=_size(problem, ~problem.is_follower_column, ~problem.is_follower_row),
+        leader=_size(problem, is_decided, ~problem.is_follower_row),
         follower=_size(problem, problem.is_follower_column, problem.is_follower_row),
         followers=len(problem.followers),
         linking_variables=len(problem.linking_columns),
         coupling_constraints=len(problem.coupling_rows),
-        structure=_structure(facts),
+        structure=structure,
         methods={name: Verdict(why is None, why or "") for name, why in refusals.items()},
         auto=next((name for name, why in refusals.items() if why is None), None),
     )
@@ -98,7 +105,8 @@ def _size(problem: BilevelProblem, columns: Mask, rows: Mask) -> LevelSize:
 
 def _structure(facts: Facts) -> tuple[str, ...]:
     found = []
-    interest = leader_interest(facts.problem)
+    problem = facts.scaled
+    interest = leader_interest(problem) if problem.is_plain else None
     if interest == 0:
         found.append("the leader's objective ignores the follower's variables")
     elif interest is not None:
@@ -108,8 +116,16 @@ def _structure(facts: Facts) -> tuple[str, ...]:
     if not isinstance(facts.game, str):
         kind = "downward-closed" if facts.game.is_downward_closed else "general"
         found.append(f"interdiction of a {kind} follower")
-    if facts.fixed_follower_columns:
-        found.append(
-            f"{facts.fixed_follower_columns} follower variables have only one optimal value"
-        )
+    if fixed := facts.fixed_follower_columns(facts.plain):
+        found.append(f"{fixed} follower variables have only one optimal value")
+    if problem.interaction:
+        found.append(f"the followers play a Nash game ({problem.interaction})")
+    if len(problem.duals):
+        found.append(f"the leader uses {len(np.unique(problem.duals[:, 0]))} duals")
+    if len(problem.high_point.products):
+        found.append(f"{len(problem.high_point.products)} products of variables")
+        if facts.continuous_follower() is None:
+            found += facts.kkt.report.notes[1:]
+        elif facts.linearisable() is None:
+            found.append("every product is linearised exactly")
     return tuple(found)

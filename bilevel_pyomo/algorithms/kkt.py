@@ -1,25 +1,54 @@
-"""Solve the KKT program: by SOS1 pairs where the backend has them, and by branching elsewhere."""
+"""Solve the KKT or the strong-duality program."""
 
 import math
+from dataclasses import dataclass
 
 from ..core.arrays import Floats
-from ..reformulations.kkt import kkt_program
+from ..reformulations.dual_model import DualModel
+from ..reformulations.kkt import KktOptions, kkt
+from ..reformulations.reformulation import Reformulation
+from ..reformulations.strong_duality import strong_duality
 from .run import Run, UnboundedProblem
 
 
-def solve_by_kkt(run: Run) -> None:
-    program, width = kkt_program(run.problem), run.problem.high_point.width
-    solver = run.solver()
+@dataclass(frozen=True)
+class KktSolveOptions(KktOptions):
+    duality_cut: bool = True
+
+
+def solve_by_kkt(run: Run, options: KktSolveOptions) -> None:
+    _solve(run, kkt(DualModel(run.problem, run.solver(), is_scaled=True), options))
+
+
+def solve_by_strong_duality(run: Run) -> None:
+    _solve(run, strong_duality(DualModel(run.problem, run.solver(), is_scaled=True)))
+
+
+def _solve(run: Run, reformulation: Reformulation) -> None:
+    program, whole = reformulation.builder.program(), run.problem.high_point
+    solver, polisher = run.solver(), run.solver()
+    run.assumptions = reformulation.report.assumptions
+    if run.assumptions:
+        run.raise_bound(polisher.solve_linear(whole).value)
 
     def consider(point: Floats) -> None:
-        if not run.cannot_improve(float(program.cost @ point)):
-            run.settle(point[:width])
+        if run.cannot_improve(float(program.cost @ point)):
+            return
+        for candidate in (polisher.polished(program, point), point):
+            if candidate is not None and run.try_point(whole.rounded(candidate[: whole.width])):
+                return
 
     try:
-        optimum = solver.solve(program, run.value, consider, run.raise_bound)
+        on_bound = None if run.assumptions else run.raise_bound
+        optimum = solver.solve(program, run.value, consider, on_bound)
     finally:
         run.statistics["nodes"] = solver.nodes
     if optimum.value == -math.inf:
         raise UnboundedProblem
+    run.is_exhaustive = not run.assumptions
     if optimum.point is not None:
-        run.offer(optimum.point[:width])
+        consider(optimum.point)
+        # The proof reaches only as far as the program's optimum, whatever became of its point.
+        run.is_exhaustive = False
+        if not run.assumptions:
+            run.raise_bound(optimum.value)

@@ -7,7 +7,8 @@ bilevel feasible point that beats the incumbent:
 2. The follower's cost is capped by its worst optimum over those finitely many decisions.
 
 A ray that is left keeps the linking values and does not raise the follower's cost. It can be
-followed from any bilevel feasible point, so the problem is then unbounded or infeasible.
+followed from any point of a restricted problem, so the search drops the objective and only looks
+for one that is feasible.
 """
 
 import math
@@ -25,6 +26,8 @@ from ..core.program import Program
 from ..reformulations.value_function import DisjunctiveMaster
 from .run import Run
 
+Caps = dict[str, tuple[Floats, float]]
+
 
 def unbounded_linking_column(problem: BilevelProblem, solver: ExactSolver) -> int | None:
     """A linking column that can grow for ever at no cost to the leader, if there is one."""
@@ -40,10 +43,11 @@ def unbounded_linking_column(problem: BilevelProblem, solver: ExactSolver) -> in
     return None
 
 
-def bounded_relaxation(run: Run, tighten: bool = True) -> Program | None:
-    """None if the search is over before it starts."""
+def bounded_relaxation(run: Run, tighten: bool = True, caps: Caps | None = None) -> Program | None:
+    """None if the search is over before it starts. The rows that it adds are listed in `caps`."""
+    caps = {} if caps is None else caps
     problem, solver = run.problem, run.solver()
-    program = _with_linking_bounds(run, problem.high_point, solver, tighten)
+    program = _with_linking_bounds(run, problem.high_point, solver, tighten, caps)
     if program is None:
         return None
     lowest = solver.solve_linear(program).value
@@ -51,10 +55,11 @@ def bounded_relaxation(run: Run, tighten: bool = True) -> Program | None:
         highest = _highest_optimum(run, program)
         if highest == -math.inf:
             return None
+        caps["follower_cost"] = problem.follower_cost, highest
         program = program.with_rows(problem.follower_cost, -np.inf, highest)
         lowest = solver.solve_linear(program).value
     if lowest == -math.inf:
-        run.any_point_is_unbounded = True
+        run.is_blind = True
         return program.but(cost=np.zeros(program.width))
     run.raise_bound(lowest)
     return None if lowest == math.inf else program
@@ -67,7 +72,7 @@ def highest_value(run: Run, program: Program) -> float:
 
 
 def _with_linking_bounds(
-    run: Run, whole: Program, solver: ExactSolver, tighten: bool
+    run: Run, whole: Program, solver: ExactSolver, tighten: bool, caps: Caps
 ) -> Program | None:
     linking = run.problem.linking_columns
     program = propagate(whole)
@@ -89,6 +94,7 @@ def _with_linking_bounds(
             run.settle(solution.point)
     if run.point is not None:
         slack = tolerances.FEASIBILITY * (1.0 + abs(run.value))
+        caps["leader_cost"] = program.cost, run.value + slack
         capped = program.with_rows(program.cost, -np.inf, run.value + slack)
         program = _bounded_by_lp(capped, linking, solver)
     if program is not None and (ends := _open_ended(program, linking)):

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from dataclasses import replace
+from functools import cached_property
 
 from ..backends.exact import ExactSolver, Solution
 from ..backends.protocol import Backend, Request
@@ -10,10 +11,11 @@ from ..core.arrays import Floats
 from ..core.problem import BilevelProblem
 from ..core.program import value_tolerance
 from .oracle import Oracle, Response
+from .restricted import Restricted
 from .verification import Verification, Verifier
 
 # A point found at the last moment may still be verified.
-_GRACE_SECONDS = 0.4
+GRACE_SECONDS = 0.4
 
 
 class GapClosed(Exception):
@@ -38,15 +40,34 @@ class Run:
         self.problem, self.backend, self.request = problem, backend, request
         self.clock = request.clock
         self.statistics: Counter[str] = Counter(nodes=0, follower_solves=0)
-        self.oracle = Oracle(problem, backend, request, self.statistics)
         self.point: Floats | None = None
         self.verification: Verification | None = None
         self.value = math.inf
-        self.any_point_is_unbounded = False
+        self.assumptions: tuple[str, ...] = ()
+        self.is_exhaustive = True
+        """Whether a method that returns has ruled out every better point."""
+        self.is_blind = False
+        """Whether the search runs without an objective, because its relaxation is unbounded."""
         self._verifier, self._gap = verifier, gap
         self._bound = -math.inf
         self._lowest_rejected = math.inf
         self._settled: set[bytes] = set()
+
+    @cached_property
+    def oracle(self) -> Oracle:
+        return Oracle(self.problem, self.backend, self.request, self.statistics)
+
+    @cached_property
+    def restricted(self) -> Restricted:
+        return Restricted(self.problem, self.backend, self.request, self.statistics)
+
+    @property
+    def cutoff(self) -> float:
+        """What a node of the relaxation must beat."""
+        return math.inf if self.is_blind else self.value
+
+    def prunes(self, relaxed_value: float) -> bool:
+        return not self.is_blind and self.cannot_improve(relaxed_value)
 
     def solver(self, quick: bool = False) -> ExactSolver:
         return ExactSolver(self.backend, replace(self.request, quick=quick))
@@ -58,7 +79,7 @@ class Run:
 
     @property
     def is_closed(self) -> bool:
-        if self.point is None:
+        if self.point is None or self.assumptions:
             return False
         # Neither a large constant nor tiny units may widen the gap.
         units = self.problem.units
@@ -67,7 +88,7 @@ class Run:
 
     def raise_bound(self, bound: float) -> None:
         """Record that no bilevel feasible point beats both `bound` and the incumbent."""
-        if bound > self._bound and (bound == math.inf or not self.any_point_is_unbounded):
+        if bound > self._bound and (bound == math.inf or not self.is_blind):
             self._bound = self.value if self.cannot_improve(bound) else bound
             if self.is_closed:
                 raise GapClosed
@@ -78,19 +99,22 @@ class Run:
         return value >= self.value - value_tolerance(self.problem.high_point.cost, self.point) / 4
 
     def offer(self, point: Floats) -> None:
-        """Propose a point believed to be bilevel feasible. It is kept only once verified."""
+        """Propose a point that the search counts on. It is kept only once verified."""
+        value = float(self.problem.high_point.cost @ point)
+        if not self.cannot_improve(value) and not self.try_point(point):
+            self._lowest_rejected = min(self._lowest_rejected, value)
+            self.statistics["rejected_points"] += 1
+
+    def try_point(self, point: Floats) -> bool:
+        """Keep the point if it improves the incumbent and passes verification."""
         value = float(self.problem.high_point.cost @ point)
         if self.cannot_improve(value):
-            return
-        with self.clock.extended(_GRACE_SECONDS):
+            return False
+        with self.clock.extended(GRACE_SECONDS):
             verification = self._verifier.check(point)
         self.statistics["verifications"] += 1
         if not verification:
-            self._lowest_rejected = min(self._lowest_rejected, value)
-            self.statistics["rejected_points"] += 1
-            return
-        if self.any_point_is_unbounded:
-            raise UnboundedProblem
+            return False
         self.point, self.value, self.verification = point, value, verification
         if self.cannot_improve(self._lowest_rejected):
             self._lowest_rejected = math.inf
@@ -98,14 +122,15 @@ class Run:
             self._bound = value
         if self.is_closed:
             raise GapClosed
-
-    def offer_if_feasible(self, point: Floats) -> bool:
-        """Offer a point with an optimal response, unless it breaks one of the leader's rows."""
-        program = self.problem.high_point
-        if self.cannot_improve(float(program.cost @ point)) or len(program.broken_rows(point)):
-            return False
-        self.offer(point)
         return True
+
+    def offer_if_feasible(self, point: Floats) -> None:
+        """Offer a point with an optimal response, unless the leader's rows or a tie rule it out."""
+        program = self.problem.high_point
+        may_tie = self.problem.is_pessimistic and not self.restricted.response_is_best
+        is_useless = may_tie or self.cannot_improve(float(program.cost @ point))
+        if not is_useless and len(program.broken_rows(point)) == 0:
+            self.offer(point)
 
     def take(self, best: Solution) -> None:
         """Act on the solution of a program all of whose points are bilevel feasible."""
@@ -120,6 +145,6 @@ class Run:
         response = self.oracle.respond(point)
         decision = self.oracle.decision(point)
         if response is not None and decision not in self._settled:
-            self.take(self.oracle.best_point(response, self.value))
+            self.take(self.restricted.best_point(response, self.value))
         self._settled.add(decision)
         return response

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,12 +13,12 @@ from ..core.clock import Clock, Stopped
 from ..core.errors import OptionError, SolverError
 from ..core.problem import BilevelProblem
 from ..core.result import Result, Status, relative_gap
-from ..core.scaling import scale
-from .methods import Facts, Method, choose, methods_for
+from .facts import Facts, has_crossed_bounds
+from .methods import Method, choose, methods_for
 from .options import option_names, parse_options, reject_unknown
 from .oracle import UnboundedFollower
 from .progress import showing_progress
-from .run import GapClosed, Run, UnboundedProblem
+from .run import GRACE_SECONDS, GapClosed, Run, UnboundedProblem
 from .verification import Verifier
 
 
@@ -52,6 +53,7 @@ class Solve:
         self._clock = Clock(self._settings.time_limit)
         self._method, self._backend = method, self._backends[0].name
         self._run: Run | None = None
+        self._verifier: Verifier | None = None
 
     def __call__(self, problem: BilevelProblem) -> tuple[Result, Floats | None]:
         """The result, and its verified point if it has one."""
@@ -78,20 +80,31 @@ class Solve:
 
     def _search(self, problem: BilevelProblem) -> None:
         request = Request(self._clock, self._settings.threads)
-        scaled = scale(problem)
-        fixing = self._options.get("follower_fixing", True)
-        facts = Facts(scaled, self._backends[0], request, fixing)
+        facts = Facts(
+            problem, self._backends[0], request, self._options.get("follower_fixing", True)
+        )
         # Choosing may take an LP or two, and a refusal is worth more than an early stop.
-        with self._clock.extended(0.4):
+        with self._clock.extended(GRACE_SECONDS):
             method = choose(self._candidates, facts, self._backends)
-        backend = method.backend_among(self._backends) or self._backends[0]
+        backend = method.backend_among(facts, self._backends) or self._backends[0]
         self._method, self._backend = method.name, backend.name
-        verifier = Verifier(problem, scaled, backend, request)
-        self._run = run = Run(facts.simplified, verifier, backend, request, self._settings.gap)
-        run.statistics["follower_fixing"] = facts.fixed_follower_columns
-        if not facts.has_crossed_bounds:
-            method.solve(run, self._options_of(method))
-        run.raise_bound(math.inf)
+        options = self._options_of(method)
+        self._verifier = Verifier(problem, facts.scaled, backend, request)
+        working = method.problem(facts, options)
+        self._run = run = Run(working, self._verifier, backend, request, self._settings.gap)
+        run.statistics["follower_fixing"] = facts.fixed_follower_columns(working)
+        if not has_crossed_bounds(working):
+            method.solve(run, options)
+        if run.is_exhaustive:
+            run.raise_bound(math.inf)
+
+    def _duals(self, point: Floats | None) -> dict[str, float]:
+        """Empty if they cannot be had in time."""
+        if point is None or self._verifier is None:
+            return {}
+        with suppress(Stopped, SolverError), self._clock.extended(GRACE_SECONDS):
+            return self._verifier.multipliers.row_duals(point)
+        return {}
 
     def _options_of(self, method: Method) -> Any:
         """With `auto`, each method takes the options that it knows."""
@@ -120,10 +133,12 @@ class Solve:
         if status is None:
             status = _status_at_end(run)
             if not message and run is not None and status in (Status.FEASIBLE, Status.UNKNOWN):
-                message = "A better point failed verification: the model is badly scaled."
+                message = _why_unproved(run)
         point, followers = None, {}
-        if objective is not None and run is not None and run.verification is not None:
-            point, followers = run.point, run.verification.follower_objectives
+        if objective is not None and run and run.verification and run.point is not None:
+            point = problem.high_point.with_products(run.point[: problem.high_point.width])
+            followers = run.verification.follower_objectives
+        duals = self._duals(point)
         result = Result(
             status=status,
             objective=objective,
@@ -134,14 +149,19 @@ class Solve:
             seconds=self._clock.elapsed,
             follower_objectives=followers,
             verified=point is not None,
-            assumptions=(),
+            assumptions=() if run is None else run.assumptions,
             statistics={} if run is None else dict(run.statistics),
             message=message,
-            values={}
-            if point is None
-            else dict(zip(problem.column_names, point.tolist(), strict=True)),
+            values={} if point is None else problem.values_by_name(point),
+            duals=duals,
         )
         return result, point
+
+
+def _why_unproved(run: Run) -> str:
+    if run.assumptions:
+        return "An assumed M may have cut off better points."
+    return "The bound does not meet a verified point within the tolerances; check the scaling."
 
 
 def _status_at_end(run: Run | None) -> Status:
@@ -149,4 +169,4 @@ def _status_at_end(run: Run | None) -> Status:
         return Status.UNKNOWN
     if run.point is not None:
         return Status.OPTIMAL if run.is_closed else Status.FEASIBLE
-    return Status.INFEASIBLE if run.bound == math.inf else Status.UNKNOWN
+    return Status.INFEASIBLE if run.bound == math.inf and not run.assumptions else Status.UNKNOWN

@@ -4,36 +4,42 @@ Each round settles the master's linking values, and no decision comes up more th
 loop ends when the linking columns are bounded integers.
 """
 
+from ..core.arrays import Floats
 from ..core.linking import LinkingForms
+from ..core.program import Program
 from ..reformulations.value_function import DisjunctiveMaster
+from .loop import OuterLoop
+from .oracle import Response
 from .relaxation import bounded_relaxation, highest_value
 from .run import Run
 
 
 def solve_by_value_function(run: Run) -> None:
     relaxation = bounded_relaxation(run)
-    if relaxation is None:
-        return
-    forms, solver = LinkingForms(run.problem), run.solver()
-    highest = highest_value(run, relaxation)
-    master = DisjunctiveMaster(relaxation, run.problem.follower_cost, highest)
-    answered: set[bytes] = set()
-    while True:
-        try:
-            program = master.builder.program()
-            optimum = solver.solve(program, run.value, on_bound=run.raise_bound)
-        finally:
-            run.statistics["nodes"] = solver.nodes
-        run.statistics["rounds"] += 1
-        if optimum.point is None:
-            return
-        run.raise_bound(optimum.value)
-        point = optimum.point[: relaxation.width]
-        decision = run.oracle.decision(point)
-        response = run.settle(point)
-        if response is None or decision in answered:
-            # Only a tolerance lets a decision come back.
-            master.exclude(*forms.only(point))
-        else:
-            answered.add(decision)
-            master.add_response(forms.matrix, forms.thresholds(response.point), response.value)
+    if relaxation is not None:
+        ResponseLoop(run, relaxation, keeps_optimum=False).finish()
+
+
+class ResponseLoop(OuterLoop):
+    def __init__(self, run: Run, relaxation: Program, keeps_optimum: bool) -> None:
+        self.relaxation, self.forms = relaxation, LinkingForms(run.problem)
+        self.highest_value = highest_value(run, relaxation)
+        self.master = DisjunctiveMaster(relaxation, run.problem.follower_cost, self.highest_value)
+        self._answered: set[bytes] = set()
+        super().__init__(run, self.master.builder, keeps_optimum)
+
+    def learn(self, point: Floats) -> bool:
+        point = self.relaxation.rounded(self.expand(point))
+        response, decision = self.run.settle(point), self.run.oracle.decision(point)
+        if response is None or decision in self._answered:
+            return False
+        self._answered.add(decision)
+        self.add_response(response)
+        return True
+
+    def add_response(self, response: Response) -> None:
+        thresholds = self.forms.thresholds(response.point)
+        self.master.add_response(self.forms.matrix, thresholds, response.value)
+
+    def exclude(self, point: Floats) -> None:
+        self.master.exclude(*self.forms.only(self.expand(point)))

@@ -12,18 +12,15 @@ tableau rows of G are solved for.
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import lapack
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
 
 _LARGEST_DENSE_BLOCK = 150
-_SMALLEST_PIVOT = 1e-7
 _SMALLEST_COEFFICIENT = 1e-5
 
 
@@ -37,13 +34,12 @@ class Cone:
     """The tight rows, as `tight @ v >= tight @ vertex`."""
     sense: Floats
     """+1 for a nonbasic column at its lower bound, -1 at its upper, 0 if fixed or basic."""
-    solve_transposed: Callable[[Floats], Floats]
 
     @staticmethod
     def at(
         vertex: Floats, lower: Floats, upper: Floats, basic: Indices, tight: Floats, sides: Floats
     ) -> Cone | None:
-        """None unless the basis is well conditioned and does meet at the vertex."""
+        """None unless the basis does meet at the vertex."""
         at_lower = np.abs(vertex - lower) <= tolerances.ROUNDOFF
         at_upper = np.abs(vertex - upper) <= tolerances.ROUNDOFF
         explained = at_lower | at_upper
@@ -52,22 +48,24 @@ class Cone:
             return None
         if (np.abs(tight @ vertex - sides) > tolerances.ROUNDOFF * (1 + np.abs(sides))).any():
             return None
-        solve = _factorise(tight[:, basic].T)
-        if solve is None:
-            return None
         sense = at_lower.astype(float) - at_upper
         sense[basic] = 0.0
-        return Cone(vertex, lower, upper, basic, tight, sense, solve)
+        return Cone(vertex, lower, upper, basic, tight, sense)
 
     def deepest_cut(self, normals: Floats, violations: Floats) -> tuple[Floats, float] | None:
         """The deepest safe cut `a @ v >= b`, as (a, b), from disjunctions that share their G.
 
         Each line of `violations` is one disjunction's `g - G v*`, infinite for a term it lacks.
         """
-        along_rows = self.solve_transposed(normals[:, self.basic].T).T
+        multipliers = _solve(self.tight[:, self.basic].T, normals[:, self.basic].T)
+        if multipliers is None or not (np.abs(multipliers) < tolerances.LARGEST_INTEGER).all():
+            return None
+        along_rows = multipliers.T
         along_columns = normals - along_rows @ self.tight
-        residual = np.abs(along_columns[:, self.basic]).max(axis=1, initial=0.0)
-        if (residual > tolerances.ROUNDOFF * violations).any():
+        # The cut is valid for any multipliers, up to what they leave in the basic columns.
+        ranges = np.minimum((self.upper - self.lower)[self.basic], tolerances.SAFE_COEFFICIENT)
+        residual = np.abs(along_columns[:, self.basic]) @ ranges
+        if (residual > tolerances.FEASIBILITY / 2 * violations).any():
             return None
         free = np.flatnonzero(self.sense)
         rates = np.hstack([along_rows, along_columns[:, free] * self.sense[free]])
@@ -103,23 +101,13 @@ class Cone:
         return (coefficients / largest, side / largest) if largest > 0 else (coefficients, side)
 
 
-def _factorise(block: Floats) -> Callable[[Floats], Floats] | None:
-    if len(block) == 0:
-        return lambda sides: sides
-    if len(block) <= _LARGEST_DENSE_BLOCK:
-        factors, pivots, _ = lapack.dgetrf(block)
-        if not _is_well_pivoted(factors.diagonal()):
-            return None
-        return lambda sides: lapack.dgetrs(factors, pivots, sides)[0]
-    from scipy.sparse.linalg import splu  # Slow to import, and seldom needed.
-
+def _solve(block: Floats, sides: Floats) -> Floats | None:
+    """None if the block is singular. The caller checks the residual."""
     try:
-        factors = splu(sparse.csc_array(block))
-    except RuntimeError:
+        if len(block) <= _LARGEST_DENSE_BLOCK:
+            return np.linalg.solve(block, sides)
+        from scipy.sparse.linalg import splu  # Slow to import, and seldom needed.
+
+        return splu(sparse.csc_array(block)).solve(sides)
+    except (np.linalg.LinAlgError, RuntimeError):
         return None
-    return factors.solve if _is_well_pivoted(factors.U.diagonal()) else None
-
-
-def _is_well_pivoted(pivots: Floats) -> bool:
-    size = np.abs(pivots)
-    return bool(size.min() > _SMALLEST_PIVOT * size.max())

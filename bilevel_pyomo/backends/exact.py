@@ -51,11 +51,36 @@ class ExactSolver:
         """`on_point` hears of promising points, not yet cleaned; `on_bound` of valid bounds."""
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
             return Solution(math.inf)
+        if len(program.products):
+            request = replace(self.request, cutoff=cutoff, on_point=on_point, on_bound=on_bound)
+            return self._solve_with_products(program, request)
         return _Search(self, program, cutoff, on_point, on_bound).run()
+
+    def _solve_with_products(self, program: Program, request: Request) -> Solution:
+        """A global solver is taken at its word for the bound. The caller checks its point."""
+        outcome = self.call(program, request, is_linear=False)
+        if outcome.ending is Ending.INFEASIBLE:
+            return Solution(math.inf)
+        if outcome.ending is not Ending.OPTIMAL or outcome.point is None:
+            raise SolverError(
+                f"{self.backend.name} found no bound for the products. Bound their variables."
+            )
+        return Solution(outcome.bound, outcome.point)
+
+    def polished(self, program: Program, point: Floats) -> Floats | None:
+        """The best point with these integers, pairs and first factors, which leave an LP."""
+        point = program.rounded(point)
+        kept = np.union1d(np.flatnonzero(program.integer), program.products[:, 1])
+        decided = program.fixing(kept, point[kept]).fixing(
+            _smaller_members(program.pairs, point), 0.0
+        )
+        linear = decided.with_fixed_factors_multiplied() if len(program.products) else decided
+        found = self.solve_linear(linear).point
+        return None if found is None else decided.rounded(found)
 
     def solve_linear(self, program: Program) -> Solution:
         """Solve the linear relaxation."""
-        if program.integer.any() or len(program.pairs):
+        if program.integer.any() or len(program.pairs) or len(program.products):
             program = program.continuous()
         if program.matrix.nnz == 0:
             return _solve_box(program)
@@ -187,15 +212,13 @@ class _Search:
 
     def _clean(self, node: Program, point: Floats, is_vertex: bool) -> Floats | None:
         cleaned = node.rounded(point)
-        zeros = _smaller_members(node.pairs, point)
-        cleaned[zeros] = 0.0
+        cleaned[_smaller_members(node.pairs, point)] = 0.0
         untouched = np.abs(cleaned - point).max(initial=0.0) <= tolerances.RATIONAL * 1e3
         if not node.integer.all() and not (is_vertex and untouched):
-            decided = node.fixing(node.integer, cleaned[node.integer]).fixing(zeros, 0.0)
-            polished = self._solver.solve_linear(decided).point
+            polished = self._solver.polished(node, point)
             if polished is None:
                 return None
-            cleaned = decided.rounded(polished)
+            cleaned = polished
         return None if len(node.broken_rows(cleaned)) else cleaned
 
     def _expand_unbounded(self, node: Program) -> list[_Change]:

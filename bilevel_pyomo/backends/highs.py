@@ -7,8 +7,11 @@ from typing import Any
 
 import highspy
 import numpy as np
+from scipy import sparse
 
 from ..core import tolerances
+from ..core.arrays import Floats, Matrix
+from ..core.clock import Stopped
 from ..core.program import Program
 from .protocol import Capability, Ending, Outcome, Request
 from .reuse import CallbackGuard, same_structure
@@ -39,6 +42,7 @@ _OFF_WHEN_QUICK = (
     "mip_heuristic_run_rins",
     "mip_heuristic_run_root_reduced_cost",
 )
+_TRIANGLE = int(highspy.HessianFormat.kTriangular)
 _LARGE_LP_ENTRIES = 100_000
 
 
@@ -50,6 +54,25 @@ class Highs:
         return HighsSession()
 
 
+def quadratic_shortfall(
+    tangent: Program, hessian: Matrix, point: Floats, request: Request
+) -> float:
+    """How far a convex quadratic can fall from a point, given its tangent and Hessian there."""
+    session, activity = HighsSession(), tangent.matrix @ point
+    steps = tangent.but(
+        lower=tangent.lower - point,
+        upper=tangent.upper - point,
+        row_lower=tangent.row_lower - activity,
+        row_upper=tangent.row_upper - activity,
+    )
+    outcome = session.solve(steps, request, hessian)
+    if outcome.ending is Ending.STOPPED:
+        raise Stopped
+    if outcome.point is None:
+        return math.inf
+    return -float(tangent.cost @ outcome.point + outcome.point @ (hessian @ outcome.point) / 2)
+
+
 class HighsSession:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
@@ -57,7 +80,7 @@ class HighsSession:
             self._highs.setOptionValue(name, value)
         self._program: Program | None = None
 
-    def solve(self, program: Program, request: Request) -> Outcome:
+    def solve(self, program: Program, request: Request, hessian: Matrix | None = None) -> Outcome:
         highs = self._highs
         is_mip = bool(program.integer.any())
         if self._program is not None and same_structure(self._program, program):
@@ -65,6 +88,11 @@ class HighsSession:
         elif self._load(program, request, is_mip) == highspy.HighsStatus.kError:
             return Outcome(Ending.FAILED, detail="HiGHS refused a coefficient or bound")
         self._program = program
+        if hessian is not None:
+            half = sparse.tril(hessian, format="csc")
+            highs.passHessian(
+                program.width, half.nnz, _TRIANGLE, half.indptr, half.indices, half.data
+            )
         # HiGHS times an LP from the first run of this object, and a MIP from its own start.
         spent = 0.0 if is_mip else highs.getRunTime()
         highs.setOptionValue("time_limit", spent + request.clock.remaining)

@@ -15,6 +15,7 @@ class Capability(StrEnum):
     """What a backend can do beyond linear and mixed-integer linear programs."""
 
     SOS1 = "sos1"
+    PRODUCTS = "products"
     TREE = "tree"
 
 

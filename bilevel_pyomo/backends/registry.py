@@ -2,7 +2,7 @@
 
 from ..core.errors import OptionError
 from .highs import Highs
-from .protocol import Backend
+from .protocol import Backend, Capability
 from .scip import Scip
 
 
@@ -15,6 +15,15 @@ def backends_for(choice: str | Backend) -> list[Backend]:
             return [Scip()]
         case "highs":
             return [Highs()]
+        case str() if choice.startswith("pyomo:"):
+            from .pyomo_solver import PyomoSolver  # Pyomo is slow to import.
+
+            return [PyomoSolver(choice.removeprefix("pyomo:"))]
         case Backend():
+            if Capability.TREE in choice.capabilities and not isinstance(choice, Scip):
+                raise OptionError(f"Backend {choice.name!r} declares TREE, which only SCIP has.")
             return [choice]
-    raise OptionError(f"Unknown backend {choice!r}. Choose 'auto', 'highs' or 'scip'.")
+    raise OptionError(
+        f"Unknown backend {choice!r}. Choose 'auto', 'highs', 'scip' or 'pyomo:NAME', or pass an"
+        " object with `name`, `capabilities` and `session()`."
+    )

@@ -17,6 +17,7 @@ def same_structure(old: Program | None, new: Program) -> bool:
         old is not None
         and old.matrix is new.matrix
         and old.pairs is new.pairs
+        and len(old.products) + len(new.products) == 0
         and (old.integer is new.integer or np.array_equal(old.integer, new.integer))
     )
 

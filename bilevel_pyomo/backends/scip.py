@@ -14,6 +14,7 @@ from .scip_model import ScipModel
 
 _ENDINGS = {
     "optimal": Ending.OPTIMAL,
+    "gaplimit": Ending.OPTIMAL,
     "infeasible": Ending.INFEASIBLE,
     "unbounded": Ending.UNBOUNDED,
     "inforunbd": Ending.INFEASIBLE_OR_UNBOUNDED,
@@ -37,7 +38,7 @@ _QUICK_PARAMETERS = {
 
 class Scip:
     name = "scip"
-    capabilities = frozenset({Capability.SOS1, Capability.TREE})
+    capabilities = frozenset({Capability.SOS1, Capability.PRODUCTS, Capability.TREE})
 
     def session(self) -> "ScipSession":
         return ScipSession()
@@ -57,7 +58,7 @@ class ScipSession:
             self._model.scip.free()
 
     def solve(self, program: Program, request: Request) -> Outcome:
-        if not program.integer.any() and len(program.pairs) == 0:
+        if not program.integer.any() and len(program.pairs) + len(program.products) == 0:
             if self._lp is not None and same_structure(self._lp.program, program):
                 self._lp.update(program)
             else:
@@ -102,7 +103,12 @@ class ScipSession:
             self._model.scip.free()
         self._model = model = ScipModel(program)
         model.branch_first(request.branch_first)
-        if request.quick and not self._is_hard:
+        if len(program.products):
+            # Spatial branching closes a gap only in the limit.
+            model.scip.setParams(
+                {"limits/gap": tolerances.ROUNDOFF, "limits/absgap": tolerances.SOLVER}
+            )
+        elif request.quick and not self._is_hard:
             model.scip.setPresolve(SCIP_PARAMSETTING.OFF)
             model.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.scip.setSeparating(SCIP_PARAMSETTING.OFF)

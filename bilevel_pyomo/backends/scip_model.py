@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 import pyscipopt
-from pyscipopt.scip import ExprCons
+from pyscipopt.scip import ExprCons, Term
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
@@ -44,6 +44,8 @@ class ScipModel:
             )
         ]
         self.terms = [next(iter(variable.terms)) for variable in self.variables]
+        if len(program.products):
+            self._multiply_out(program)
         starts = program.matrix.indptr.tolist()
         columns, values = program.matrix.indices.tolist(), program.matrix.data.tolist()
         lower = finite_list(program.row_lower, _INFINITY)
@@ -61,6 +63,22 @@ class ScipModel:
     ) -> Any:
         terms = dict(zip(map(self.terms.__getitem__, columns), values, strict=True))
         return ExprCons(pyscipopt.Expr(terms), lower, upper)
+
+    def _multiply_out(self, program: Program) -> None:
+        """Write products into the rows and the objective, where SCIP can see their convexity."""
+        for result, first, second in program.products.tolist():
+            self.terms[result] = Term(*self.terms[first].vartuple, *self.terms[second].vartuple)
+        is_product = np.isin(np.arange(program.width), program.products[:, 0])
+        objective = {
+            self.terms[j]: program.cost[j] for j in np.flatnonzero(program.cost * ~is_product)
+        }
+        columns = np.flatnonzero(program.cost * is_product)
+        if len(columns):
+            epigraph = self.scip.addVar("quadratic_cost", lb=None)
+            cost = self.inequality(columns.tolist(), program.cost[columns].tolist(), None, 0.0).expr
+            self.scip.addCons(cost - epigraph <= 0)
+            objective[Term(epigraph)] = 1.0
+        self.scip.setObjective(pyscipopt.Expr(objective))
 
     def update(self, new: Program) -> None:
         """Follow a program of the same structure."""
@@ -88,7 +106,7 @@ class ScipModel:
         if self.scip.getNSols() == 0:
             return None
         solution = self.scip.getBestSol()
-        return np.array([solution[variable] for variable in self.variables])
+        return self.program.with_products(np.array([solution[each] for each in self.variables]))
 
     def dual_bound(self) -> float:
         bound = self.scip.getDualbound()

@@ -1,15 +1,19 @@
 """The commands. Each takes the parsed arguments and returns the exit status."""
 
 import json
+import math
 import sys
 from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
+from ..algorithms.completion import with_best_response
 from ..algorithms.description import describe_problem
+from ..algorithms.reformulate import reformulate as build_reformulation
 from ..algorithms.solve import Solve
 from ..algorithms.verification import verify_point
-from ..core.errors import OptionError
+from ..core.errors import NotApplicableError, OptionError
+from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.solution import read_values
 from .loading import load
 
@@ -43,12 +47,45 @@ def verify(given: Namespace) -> int:
     loaded = load(given.file, given.aux, given.relax)
     point = loaded.point
     if given.solution is not None:
-        point = read_values(given.solution, loaded.problem.column_names)
+        values = read_values(given.solution, loaded.problem)
+        point = (
+            with_best_response(loaded.problem, values.point)
+            if values.lacks_follower
+            else values.point
+        )
     if point is None:
         raise OptionError("An MPS file holds no values. Name a solution file after it.")
-    report = verify_point(loaded.problem, point, given.backend)
+    for name in loaded.problem.omitted:
+        raise NotApplicableError(
+            f"{name} is neither linear nor quadratic. Use bp.verify in Python."
+        )
+    report = verify_point(loaded.problem, point, given.backend, given.worst_case)
     _show(given, {"verified": bool(report), **asdict(report)}, str(report))
     return 0 if report else 1
+
+
+def reformulate(given: Namespace) -> int:
+    check_path(given.output, is_pair=given.method is None)
+    options = _options(given.option)
+    chosen = {
+        "time_limit": given.time_limit,
+        "backend": None if given.backend == "auto" else given.backend,
+    }
+    options |= {name: value for name, value in chosen.items() if value is not None}
+    if given.method is None and options:
+        raise OptionError(
+            f"Option {next(iter(options))!r} needs --method: the pair has no options."
+        )
+    problem = load(given.file, given.aux, given.relax).problem
+    if given.method is None:
+        write_pair(problem, given.output)
+        _show(given, {"method": None}, f"wrote {given.output} and its AUX file")
+        return 0
+    reformulation, _ = build_reformulation(problem, given.method, options)
+    write_reformulation(reformulation, given.output)
+    report = reformulation.report
+    _show(given, asdict(report), "\n".join([*report.summary(), f"wrote {given.output}"]))
+    return 0
 
 
 def _options(assignments: list[str]) -> dict[str, Any]:
@@ -66,7 +103,11 @@ def _options(assignments: list[str]) -> dict[str, Any]:
 
 def _show(given: Namespace, data: dict[str, Any], text: str) -> None:
     if given.json:
-        print(json.dumps(data, allow_nan=False))
+        # JSON has no infinity.
+        plain = {
+            key: None if value in (math.inf, -math.inf) else value for key, value in data.items()
+        }
+        print(json.dumps(plain, allow_nan=False))
     else:
         encoding = sys.stdout.encoding or "utf-8"
         lines = "\n".join(map(_printable, text.split("\n")))

@@ -48,22 +48,32 @@ def _parser() -> argparse.ArgumentParser:
         )
         command.add_argument("--aux", type=Path, help="the AUX file, if not beside the MPS file")
         command.add_argument("--relax", action="store_true", help="drop all integrality")
-        command.add_argument("--backend", default="auto", help="auto, highs or scip")
+        command.add_argument("--backend", default="auto", help="auto, highs, scip or pyomo:NAME")
         command.add_argument("--json", action="store_true", help="print one JSON object")
         return command
 
     solve = add("solve", "Solve a model.")
     solve.add_argument("--method", default="auto", help="`describe` lists the methods")
-    solve.add_argument("--time-limit", type=float, metavar="SECONDS")
     solve.add_argument("--gap", type=float, default=1e-6, help="relative gap (default 1e-6)")
     solve.add_argument("--threads", type=int, default=1)
     solve.add_argument("--tee", action="store_true", help="show progress even off a terminal")
-    solve.add_argument(
-        "--option", action="append", default=[], metavar="NAME=VALUE", help="a method's option"
+    reformulate = add("reformulate", "Write a single-level .lp or .mps file, or an MPS + AUX pair.")
+    reformulate.add_argument(
+        "--method",
+        help="high_point, kkt, strong_duality, value_function or cuts; none for the pair",
     )
+    reformulate.add_argument("-o", "--output", type=Path, required=True, metavar="OUT")
+    for command in (solve, reformulate):
+        command.add_argument("--time-limit", type=float, metavar="SECONDS")
+        command.add_argument(
+            "--option", action="append", default=[], metavar="NAME=VALUE", help="a method's option"
+        )
     add("describe", "Show a model's sizes and structure, and which methods are exact for it.")
     verify = add("verify", "Check that values are bilevel feasible. Exit with 1 if they are not.")
     verify.add_argument(
-        "solution", type=Path, nargs="?", help="the output of `solve --json`, or values by name"
+        "solution", type=Path, nargs="?", help="the output of `solve --json`, or a solver's"
+    )
+    verify.add_argument(
+        "--worst-case", action="store_true", help="also break ties against the leader"
     )
     return parser

@@ -9,7 +9,7 @@ from scipy import sparse
 # NumPy's stubs take `a @ b` of float vectors for an array, so the element types are left open.
 Floats: TypeAlias = NDArray[Any]
 Indices: TypeAlias = NDArray[Any]
-Mask: TypeAlias = NDArray[np.bool_]
+Mask: TypeAlias = NDArray[Any]
 Matrix: TypeAlias = sparse.csr_array
 
 _DENSE_ENTRIES = 200_000

@@ -1,20 +1,21 @@
-"""A linear bilevel problem as sparse arrays.
+"""A bilevel problem as sparse arrays.
 
     minimise c v  subject to the leader's rows, and for each follower
-    y in argmin { d y : its rows, its bounds, its integrality }, the rest of v held fixed.
+    y in argmin { its objective : its rows, its bounds, its integrality }, the rest of v held fixed.
 
-Ties go to the leader. A leader decision that leaves a follower without an optimum is infeasible.
+Everything is linear in the columns v, some of which may stand for a product of two others or for
+the dual of a follower's row. A leader decision that leaves a follower without an optimum is
+infeasible.
 """
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
 
-from .arrays import Floats, Indices, Mask, only_columns, rows_touching
+from .arrays import Floats, Indices, Mask, entry_rows, rows_touching
 from .program import Program
 
 
@@ -35,9 +36,9 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Follower:
-    """One follower, minimising `cost` over its `columns` subject to its `rows`.
+    """It minimises `cost @ v[columns] + other_cost @ v[other_columns]` subject to its `rows`.
 
-    Terms of its objective in other columns are constants to it: they are only reported.
+    The other columns are products, or variables that are constants to this follower.
     """
 
     name: str
@@ -45,19 +46,25 @@ class Follower:
     rows: Indices
     cost: Floats
     units: Units
-    outside_terms: Sequence[tuple[int, float]] = ()
+    other_columns: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
+    other_cost: Floats = field(default_factory=lambda: np.empty(0))
+    is_pessimistic: bool = False
 
     def objective(self, point: Floats) -> float:
-        outside = sum(factor * point[column] for column, factor in self.outside_terms)
-        return self.units.to_user(self.cost @ point[self.columns]) + float(outside)
+        value = self.cost @ point[self.columns] + self.other_cost @ point[self.other_columns]
+        return self.units.to_user(value)
 
 
 @dataclass(frozen=True, eq=False)
 class BilevelProblem:
     """`high_point` holds all columns and rows and the leader's cost: all but follower optimality.
 
-    No follower's row holds another follower's column, so together they act as one follower that
-    minimises the sum of their costs. The `follower_` properties describe that one.
+    Each line (column, row) of `duals` adds that row's dual, in the user's units, to the column.
+    `row_factors` are what `scaling` multiplied the rows by. `omitted` names the parts of the leader
+    that are not quadratic and so are missing here.
+
+    In a *plain* problem the followers act as one that minimises the sum of their costs. The
+    `follower_` properties describe that one.
     """
 
     high_point: Program
@@ -65,20 +72,79 @@ class BilevelProblem:
     followers: tuple[Follower, ...]
     column_names: list[str]
     row_names: list[str]
+    duals: Indices = field(default_factory=lambda: np.empty((0, 2), dtype=int))
+    row_factors: Floats | None = None
+    omitted: tuple[str, ...] = ()
+
+    @cached_property
+    def column_owner(self) -> Indices:
+        """The number of each column's follower, and -1 for all others."""
+        owner = np.full(self.high_point.width, -1)
+        for number, follower in enumerate(self.followers):
+            owner[follower.columns] = number
+        return owner
+
+    @cached_property
+    def row_owner(self) -> Indices:
+        owner = np.full(len(self.row_names), -1)
+        for number, follower in enumerate(self.followers):
+            owner[follower.rows] = number
+        return owner
+
+    @cached_property
+    def factors(self) -> Indices:
+        """The two factors of each column. A column that is no product has itself twice."""
+        factors = np.repeat(np.arange(self.high_point.width)[:, None], 2, axis=1)
+        factors[self.high_point.products[:, 0]] = self.high_point.products[:, 1:]
+        return factors
+
+    @cached_property
+    def is_product(self) -> Mask:
+        return self.factors[:, 0] != np.arange(self.high_point.width)
+
+    def moved_by(self, columns: Indices, owners: Indices | int) -> Mask:
+        """Whether each column is that follower's, or a product with a factor that is."""
+        first, second = self.column_owner[self.factors[columns]].T
+        return (first == owners) | (second == owners)
+
+    @cached_property
+    def interaction(self) -> str | None:
+        """How one follower's choice depends on another's, if any does."""
+        if len(self.followers) == 1:
+            return None
+        matrix, names = self.high_point.matrix, self.column_names
+        rows = entry_rows(matrix)
+        holders, owners = (
+            self.row_owner[rows, None],
+            self.column_owner[self.factors[matrix.indices]],
+        )
+        for entry in np.flatnonzero(
+            ((holders >= 0) & (owners >= 0) & (owners != holders)).any(axis=1)
+        ):
+            return f"{self.row_names[rows[entry]]} holds {names[matrix.indices[entry]]}"
+        for number, follower in enumerate(self.followers):
+            columns = follower.other_columns[self.moved_by(follower.other_columns, number)]
+            owners = self.column_owner[self.factors[columns]]
+            for column in columns[((owners >= 0) & (owners != number)).any(axis=1)]:
+                return f"the objective of {follower.name} holds {names[column]}"
+        return None
+
+    @cached_property
+    def is_plain(self) -> bool:
+        """Linear, with no duals, and with followers that are independent of each other."""
+        return len(self.high_point.products) + len(self.duals) == 0 and self.interaction is None
+
+    @cached_property
+    def is_pessimistic(self) -> bool:
+        return any(follower.is_pessimistic for follower in self.followers)
 
     @cached_property
     def is_follower_column(self) -> Mask:
-        mask = np.zeros(self.high_point.width, dtype=bool)
-        for follower in self.followers:
-            mask[follower.columns] = True
-        return mask
+        return self.column_owner >= 0
 
     @cached_property
     def is_follower_row(self) -> Mask:
-        mask = np.zeros(len(self.row_names), dtype=bool)
-        for follower in self.followers:
-            mask[follower.rows] = True
-        return mask
+        return self.row_owner >= 0
 
     @cached_property
     def follower_columns(self) -> Indices:
@@ -100,7 +166,10 @@ class BilevelProblem:
     @cached_property
     def linking_columns(self) -> Indices:
         """The leader's columns on which the follower's choice depends."""
-        used = np.unique(self.high_point.matrix[self.follower_rows].indices)
+        held = [self.high_point.matrix[self.follower_rows].indices]
+        for number, follower in enumerate(self.followers):
+            held.append(follower.other_columns[self.moved_by(follower.other_columns, number)])
+        used = np.unique(self.factors[np.concatenate(held)])
         return used[~self.is_follower_column[used]].astype(int)
 
     @cached_property
@@ -110,33 +179,16 @@ class BilevelProblem:
 
     @cached_property
     def _holds_follower_column(self) -> Mask:
-        return rows_touching(self.high_point.matrix, self.is_follower_column)
+        return rows_touching(
+            self.high_point.matrix, np.logical_or(*self.is_follower_column[self.factors].T)
+        )
+
+    def values_by_name(self, point: Floats) -> dict[str, float]:
+        """Without the products, and without any columns past the problem's own."""
+        columns = np.flatnonzero(~self.is_product).tolist()
+        return {self.column_names[column]: float(point[column]) for column in columns}
 
     def relaxed(self) -> BilevelProblem:
         """The problem with no integrality at either level. It bounds nothing."""
-        return replace(self, high_point=self.high_point.continuous())
-
-
-class ParametricProgram:
-    """A program over some columns, whose row sides move with the values of all the others."""
-
-    def __init__(self, whole: Program, columns: Indices, rows: Indices, cost: Floats) -> None:
-        matrix = whole.matrix[rows]
-        self.columns = columns
-        outside = np.ones(whole.width, dtype=bool)
-        outside[columns] = False
-        self._outside = only_columns(matrix, outside)
-        self.program = Program(
-            cost=cost,
-            lower=whole.lower[columns],
-            upper=whole.upper[columns],
-            integer=whole.integer[columns],
-            matrix=matrix[:, columns],
-            row_lower=whole.row_lower[rows],
-            row_upper=whole.row_upper[rows],
-        )
-
-    def at(self, point: Floats) -> Program:
-        shift = self._outside @ point
-        program = self.program
-        return program.but(row_lower=program.row_lower - shift, row_upper=program.row_upper - shift)
+        program = self.high_point
+        return replace(self, high_point=program.but(integer=np.zeros(program.width, dtype=bool)))

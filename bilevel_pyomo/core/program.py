@@ -8,9 +8,10 @@ from typing import Any
 import numpy as np
 
 from . import tolerances
-from .arrays import Floats, Indices, Mask, Matrix, only_columns, stack
+from .arrays import Floats, Indices, Mask, Matrix, only_columns, selection, stack
 
 NO_PAIRS: Indices = np.empty((0, 2), dtype=int)
+NO_PRODUCTS: Indices = np.empty((0, 3), dtype=int)
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +19,7 @@ class Program:
     """Minimise `cost @ v` with `row_lower <= matrix @ v <= row_upper` and `lower <= v <= upper`.
 
     Each line of `pairs` names two nonnegative columns of which one must be zero (SOS1).
+    Each line (w, i, j) of `products` says `v[w] = v[i] * v[j]`; everything else is linear in v.
     Arrays are never changed in place, so a backend may tell what is new by their identity.
     """
 
@@ -29,6 +31,7 @@ class Program:
     row_lower: Floats
     row_upper: Floats
     pairs: Indices = field(default_factory=lambda: NO_PAIRS)
+    products: Indices = field(default_factory=lambda: NO_PRODUCTS)
 
     @property
     def width(self) -> int:
@@ -38,11 +41,32 @@ class Program:
         return replace(self, **changes)
 
     def continuous(self) -> Program:
-        """The linear relaxation: no integrality and no pairs."""
-        return self.but(integer=np.zeros(self.width, dtype=bool), pairs=NO_PAIRS)
+        """The linear relaxation: no integrality, pairs or products."""
+        return self.but(integer=np.zeros(self.width, bool), pairs=NO_PAIRS, products=NO_PRODUCTS)
+
+    def with_fixed_factors_multiplied(self) -> Program:
+        """Replace each product that has a fixed factor by a linear row."""
+        result, first, second = self.products.T
+        is_fixed = self.lower == self.upper
+        known, other = np.where(is_fixed[first], [first, second], [second, first])
+        done = is_fixed[known]
+        rows = selection(result[done], self.width)
+        rows = rows - selection(other[done], self.width, self.lower[known[done]])
+        return self.with_rows(rows, 0.0, 0.0).but(products=self.products[~done])
+
+    def with_products(self, point: Floats) -> Floats:
+        """The point with its product columns worked out from the others."""
+        if len(self.products) == 0:
+            return point
+        point = point.copy()
+        # A factor may itself be a product, but no deeper than that.
+        for _ in range(2):
+            point[self.products[:, 0]] = point[self.products[:, 1]] * point[self.products[:, 2]]
+        return point
 
     def with_rows(self, rows: Any, lower: Floats | float, upper: Floats | float) -> Program:
         matrix = stack(self.matrix, rows)
+        matrix.eliminate_zeros()
         count = matrix.shape[0] - self.matrix.shape[0]
         return self.but(
             matrix=matrix,
@@ -54,6 +78,11 @@ class Program:
         return self.but(
             matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows]
         )
+
+    def keeping_columns(self, columns: Indices) -> Program:
+        """For a program without pairs or products. The other columns are taken as zero."""
+        kept = self.cost[columns], self.lower[columns], self.upper[columns], self.integer[columns]
+        return Program(*kept, self.matrix[:, columns], self.row_lower, self.row_upper)
 
     def fixing(self, columns: Indices | Mask, values: Floats | float) -> Program:
         lower, upper = self.lower.copy(), self.upper.copy()
@@ -73,8 +102,9 @@ class Program:
         )
 
     def rounded(self, point: Floats) -> Floats:
-        """The point inside its bounds, with whole numbers in the integer columns."""
-        return np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper) + 0.0
+        """The point inside its bounds, with whole integer columns and exact products."""
+        point = np.clip(np.where(self.integer, np.rint(point), point), self.lower, self.upper)
+        return self.with_products(point + 0.0)
 
     def broken_rows(self, point: Floats) -> Indices:
         activity = self.matrix @ point

@@ -28,6 +28,7 @@ class Result:
     """The outcome of a solve, in the user's own senses and with constants included.
 
     Without a point, `objective` and `gap` are None and the dictionaries by name are empty.
+    `duals` holds the constraints of continuous followers.
     `bound` is infinite when nothing is proved, and for an infeasible or unbounded problem.
     """
 
@@ -44,6 +45,7 @@ class Result:
     statistics: dict[str, int]
     message: str
     values: dict[str, float] = field(repr=False)
+    duals: dict[str, float] = field(repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON can hold them: an infinite bound or gap becomes None."""

@@ -11,7 +11,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import Floats, Mask, Matrix, as_rows, reduce_rows, rows_touching, with_entries
-from .problem import BilevelProblem, Units
+from .problem import BilevelProblem, Follower, Units
 from .program import Program
 
 _LARGEST_DENOMINATOR = 10**7
@@ -20,27 +20,32 @@ _LARGEST_EXACT = 2.0**52
 
 def scale(problem: BilevelProblem) -> BilevelProblem:
     """The same problem, with the same columns, in well-scaled units."""
-    program = scale_program(problem.high_point)
-    cost, units = _scale_objective(program.cost, program.integer, problem.units)
-    followers = []
-    for follower in problem.followers:
-        integer = program.integer[follower.columns]
-        own_cost, own_units = _scale_objective(follower.cost, integer, follower.units)
-        followers.append(replace(follower, cost=own_cost, units=own_units))
+    program, row_factors = scale_program(problem.high_point)
+    cost, factor = _scale_objective(program.cost, program.integer)
     return replace(
-        problem, high_point=program.but(cost=cost), units=units, followers=tuple(followers)
+        problem,
+        high_point=program.but(cost=cost),
+        units=_divided(problem.units, factor),
+        followers=tuple(
+            _scale_follower(problem, number) for number in range(len(problem.followers))
+        ),
+        row_factors=row_factors
+        if problem.row_factors is None
+        else row_factors * problem.row_factors,
     )
 
 
-def scale_program(program: Program) -> Program:
+def scale_program(program: Program) -> tuple[Program, Floats]:
+    """The program with its rows scaled, and their factors."""
     matrix, factors, whole = scale_rows(program.matrix, program.integer)
-    return program.but(
+    scaled = program.but(
         matrix=matrix,
         row_lower=round_up(program.row_lower * factors, whole),
         row_upper=round_down(program.row_upper * factors, whole),
         lower=round_up(program.lower, program.integer),
         upper=round_down(program.upper, program.integer),
     )
+    return scaled, factors
 
 
 def scale_rows(matrix: Matrix, integer: Mask) -> tuple[Matrix, Floats, Mask]:
@@ -83,9 +88,28 @@ def round_up(values: Floats, where: Mask | bool = True) -> Floats:
     return 0.0 - round_down(-values, where)
 
 
-def _scale_objective(cost: Floats, integer: Mask, units: Units) -> tuple[Floats, Units]:
+def _scale_follower(problem: BilevelProblem, number: int) -> Follower:
+    """Terms that are constants to the follower have no say in its scale."""
+    follower = problem.followers[number]
+    moved = problem.moved_by(follower.other_columns, number)
+    columns = np.concatenate([follower.columns, follower.other_columns[moved]])
+    costs = np.concatenate([follower.cost, follower.other_cost[moved]])
+    scaled, factor = _scale_objective(costs, problem.high_point.integer[columns])
+    return replace(
+        follower,
+        cost=scaled[: len(follower.columns)],
+        other_cost=follower.other_cost * factor,
+        units=_divided(follower.units, factor),
+    )
+
+
+def _scale_objective(cost: Floats, integer: Mask) -> tuple[Floats, float]:
     row, factors, _ = scale_rows(as_rows(cost), integer)
-    return row.toarray()[0], replace(units, factor=units.factor / float(factors[0]))
+    return row.toarray()[0], float(factors[0])
+
+
+def _divided(units: Units, factor: float) -> Units:
+    return replace(units, factor=units.factor / factor)
 
 
 def _integer_factor(sizes: Floats) -> float | None:

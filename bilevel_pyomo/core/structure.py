@@ -19,7 +19,7 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
 
     Nothing here passes from the leader's rows into the follower.
     """
-    for _ in range(_ROUNDS):
+    for _ in range(_ROUNDS if problem.is_plain else 0):
         before = problem.high_point.matrix.nnz
         problem = _with_bound_rows_folded(problem)
         if follower_fixing:
@@ -27,7 +27,7 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
         program = _with_idle_rows_emptied(problem.high_point.with_fixed_columns_emptied())
         if program.matrix.nnz == before:
             break
-        problem = replace(problem, high_point=scale_program(program))
+        problem = replace(problem, high_point=scale_program(program)[0], row_factors=None)
     return problem
 
 

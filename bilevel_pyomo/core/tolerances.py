@@ -16,7 +16,13 @@ LARGEST_INTEGER = 1e8
 """Fractions are scaled to integers only if no coefficient grows past this."""
 
 SAFE_COEFFICIENT = 1e5
-"""The largest big-M, and the largest coefficient of a row whose "+1" a solver must resolve."""
+"""The largest coefficient of a row whose "+1" a solver must resolve."""
+
+SAFE_BIG_M = 1e4
+"""The largest M chosen unasked. Times a solver's integrality tolerance, it stays well below 1."""
+
+LARGEST_FACTOR = 1e7
+"""The largest bound from which a product is linearised."""
 
 INFINITY = 1e20
 """Bounds of this size are infinite, as they are for HiGHS and SCIP."""

@@ -13,6 +13,7 @@ from ..core.errors import FormatError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
 from .auxiliary import Auxiliary, Token, is_index, read_auxiliary
+from .marker import with_marker_applied
 from .mps import Mps, read_mps
 from .text import error_at, quoted
 
@@ -39,20 +40,21 @@ def read_instance(
     order = np.argsort(columns)
     cost = sense * np.array(auxiliary.costs)[order] + 0.0
     follower = Follower(FOLLOWER_NAME, columns[order], np.sort(rows), cost, Units(sense))
-    return BilevelProblem(mps.program, mps.units, (follower,), mps.column_names, mps.row_names)
+    problem = BilevelProblem(mps.program, mps.units, (follower,), mps.column_names, mps.row_names)
+    return with_marker_applied(problem, mps.comments, path)
 
 
 def plain_suffix(path: Path) -> str:
     """The extension in lower case, looking through ".gz"."""
-    return _unzipped(path).suffix.lower()
+    return unzipped(path).suffix.lower()
 
 
-def _unzipped(path: Path) -> Path:
+def unzipped(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
 def _beside(path: Path) -> Path:
-    stem = _unzipped(path).stem
+    stem = unzipped(path).stem
     for ending in (".aux", ".aux.gz", ".txt", ".mps.aux"):
         for spelling in (ending, ending.upper(), ending.title()):
             candidate = path.with_name(stem + spelling)

@@ -1,20 +1,44 @@
-"""Read values by column name from a file."""
+"""Read values from the output of `solve --json`, or from a solver's solution to an export."""
 
 import json
 from collections.abc import Sequence
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import FormatError
-from .text import error_at, quoted, read_text
+from ..core.problem import BilevelProblem
+from .export import PREFIX
+from .names import Namer
+from .text import error_at, parse_number, quoted, read_text
+
+_NO_SOLUTION = ("infeasible", "unbounded", "no solution", "no integer solution", "undefined")
+_AFTER_HEADERS = ("-", "value:", "status:", "status")
+_GUROBI_RANGE = "MPS_Rg"
+_HEADERS = ("objective", "optimal", "solution", "model", "feasible", "stopped", "time", "=obj=")
 
 
-def read_values(path: Path, names: Sequence[str]) -> Floats:
-    """The output of `solve --json`, or a plain JSON object of values. NaN where one is missing."""
+@dataclass(frozen=True)
+class Values:
+    """NaN marks a column without a value. A compact master's solution has no follower in it."""
+
+    point: Floats
+    lacks_follower: bool = False
+
+
+def read_values(path: Path, problem: BilevelProblem, aliases: Sequence[str] = ()) -> Values:
+    """`aliases` are other names for the first columns."""
+    text = read_text(path)
+    if text.lstrip().startswith(("{", "[")):
+        return Values(_from_json(text, path, problem.column_names, aliases))
+    return _from_solver(text, path, problem)
+
+
+def _from_json(text: str, path: Path, names: list[str], aliases: Sequence[str]) -> Floats:
     try:
-        data = json.loads(read_text(path), parse_int=float)
+        data = json.loads(text, parse_int=float)
     except json.JSONDecodeError as error:
         raise error_at(path, error.lineno, f"this is not JSON ({error.msg}).") from None
     except RecursionError:
@@ -23,10 +47,51 @@ def read_values(path: Path, names: Sequence[str]) -> Floats:
         data = data["values"]
     if not isinstance(data, dict):
         raise FormatError(f"{path}: expected a JSON object of values by variable name.")
-    known = set(names)
+    # The pair that `write` makes of a model has the exported names.
+    column_of = (
+        _columns_by_name(aliases) | _columns_by_name(Namer().names(names)) | _columns_by_name(names)
+    )
+    point = np.full(len(names), np.nan)
     for name, value in data.items():
-        if name not in known:
+        if name not in column_of:
             raise FormatError(f"{path}: the model has no variable {quoted(name)}.")
         if not isinstance(value, float):
             raise FormatError(f"{path}: the value of {quoted(name)} is not a number.")
-    return np.array([data.get(name, np.nan) for name in names], dtype=float)
+        point[column_of[name]] = value
+    return point
+
+
+def _from_solver(text: str, path: Path, problem: BilevelProblem) -> Values:
+    """Lines of a name and a value, from SCIP, HiGHS, CBC or Gurobi. Zeros may be missing."""
+    namer = Namer()
+    column_of = _columns_by_name(namer.names(problem.column_names))
+    rows = set(namer.names(problem.row_names))
+    point, lacks_follower, has_content = np.zeros(problem.high_point.width), False, False
+    in_preamble = "\n# Columns" in text
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.startswith(("# Rows", "# Dual", "# Basis")):
+            break
+        in_preamble &= not line.startswith("# Columns")
+        words = line.replace("**", "").split()
+        # CBC numbers its lines.
+        words = words[1:] if len(words) > 2 and words[0].isdigit() else words
+        if not words or words[0].startswith(("#", _GUROBI_RANGE)):
+            continue
+        has_content = True
+        is_entry = len(words) > 1 and words[1] not in _AFTER_HEADERS and not in_preamble
+        if is_entry and words[0] in column_of:
+            point[column_of[words[0]]] = parse_number(words[1], path, number)
+        elif words[0].startswith(PREFIX) or words[0] in rows:
+            lacks_follower |= words[0].startswith(f"{PREFIX}profit(")
+        elif any(word in line.lower() for word in _NO_SOLUTION) or words == ["None"]:
+            raise error_at(path, number, f"the solver found no solution: {quoted(line.strip())}.")
+        elif not (in_preamble or words[0].lower().startswith(_HEADERS)):
+            cause = f"the model has no variable {quoted(words[0])}. Is this its solution?"
+            raise error_at(path, number, cause)
+    if not has_content:
+        raise FormatError(f"{path}: holds no solution.")
+    return Values(point, lacks_follower)
+
+
+def _columns_by_name(names: Sequence[str]) -> dict[str, int]:
+    return {name: column for column, name in enumerate(names)}

@@ -1,17 +1,30 @@
 """The functions that take or make a Pyomo model."""
 
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+import pyomo.environ as pyo
+
+from ..algorithms.completion import with_best_response
 from ..algorithms.description import Description, describe_problem
+from ..algorithms.reformulate import reformulate
 from ..algorithms.solve import Solve
 from ..algorithms.verification import Verification, verify_point
 from ..backends.protocol import Backend
+from ..core import tolerances
+from ..core.errors import ModelError, OptionError
 from ..core.result import Result
+from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.instance import read_instance
+from ..formats.solution import Values, read_values
+from ..reformulations.reformulation import Report
 from .construction import bilevel_model
-from .extraction import extract
+from .extraction import Extraction, extract
+from .transformations import reformulation, with_named_big_m
+from .transformed import find_transformed
 
 
 def solve(
@@ -31,23 +44,28 @@ def solve(
     and a valid bound. `tee` shows progress on standard error. `options` belong to the method.
     """
     settings = {"time_limit": time_limit, "gap": gap, "threads": threads, "tee": tee}
-    run = Solve(method, backend, settings | {"load_solution": load_solution}, options)
-    extraction = extract(model)
+    settings["load_solution"] = load_solution
+    run = Solve(method, backend, settings, with_named_big_m(options))
+    extraction = _extract_bilevel(model)
     result, point = run(extraction.problem)
     if load_solution and point is not None:
         extraction.load(point)
+        _load_duals(extraction, result.duals)
     return result
 
 
-def verify(model: Any, backend: str | Backend = "auto") -> Verification:
-    """Check the model's current values against all rows, and solve each follower afresh."""
-    extraction = extract(model)
-    return verify_point(extraction.problem, extraction.current_point(), backend)
+def verify(model: Any, backend: str | Backend = "auto", worst_case: bool = False) -> Verification:
+    """Check the model's current values against all rows, and solve each follower afresh.
+
+    A transformed model is checked against the bilevel model that it was. With `worst_case`, the
+    report also says how the leader fares if the followers break their ties against it.
+    """
+    return _verify(_extract_any(model), backend, worst_case)
 
 
 def describe(model: Any, backend: str | Backend = "auto") -> Description:
     """Sizes, the structure found, and for each method whether it is exact here or why not."""
-    return describe_problem(extract(model).problem, backend)
+    return describe_problem(_extract_bilevel(model).problem, backend)
 
 
 def read(path: str | PathLike[str], aux: str | PathLike[str] | None = None) -> Any:
@@ -56,3 +74,92 @@ def read(path: str | PathLike[str], aux: str | PathLike[str] | None = None) -> A
     Variables and rows are indexed by their names in the MPS file.
     """
     return bilevel_model(read_instance(path, aux), Path(path).name)
+
+
+def write(
+    model: Any, path: str | PathLike[str], method: str | None = None, **options: Any
+) -> Report | None:
+    """Write a single-level reformulation as .lp or .mps, or without a method the MPS + AUX pair."""
+    check_path(Path(path), is_pair=method is None)
+    if method is None and options:
+        raise OptionError(
+            f"Option {next(iter(options))!r} needs a method: the pair has no options."
+        )
+    problem = _extract_bilevel(model).problem
+    if method is None:
+        write_pair(problem, Path(path))
+        return None
+    reformulated, _ = reformulate(problem, method, with_named_big_m(options))
+    write_reformulation(reformulated, Path(path))
+    return reformulated.report
+
+
+def load_solution(model: Any, source: Any, respond: bool = False) -> Verification:
+    """Load the values of a transformed copy, or of a solution file, and verify them.
+
+    With `respond`, only the leader's decision is taken, and the followers answer it. That is also
+    what happens when the source is a compact master, which has no follower in it.
+    """
+    extraction = _extract_any(model)
+    problem = extraction.problem
+    if isinstance(source, str | PathLike):
+        # The command line knows a model that `read` made by the names in its MPS file.
+        in_file = [str(variable.index()) for variable in extraction.variables]
+        values = read_values(
+            Path(source), problem, in_file if len(set(in_file)) == len(in_file) else ()
+        )
+    else:
+        transformed = reformulation(source)
+        if transformed.extraction.problem.column_names != problem.column_names:
+            raise ModelError(
+                "The transformed model was not made from this one: their variables differ."
+            )
+        point = transformed.extraction.current_point()
+        if np.isnan(point[: len(extraction.variables)]).all() and len(
+            transformed.extraction.variables
+        ):
+            raise ModelError("The transformed model holds no values. Solve it first.")
+        # A solver leaves out a variable that no row holds.
+        point = np.where(np.isnan(point), problem.high_point.rounded(np.zeros(len(point))), point)
+        values = Values(point, lacks_follower=not transformed.has_follower)
+    needs_response = respond or values.lacks_follower
+    extraction.load(with_best_response(problem, values.point) if needs_response else values.point)
+    return _verify(extraction, "auto", worst_case=False)
+
+
+def _extract_bilevel(model: Any) -> Extraction:
+    if find_transformed(model) is not None:
+        raise ModelError(
+            "The model has been transformed into a single-level one. Give it to an ordinary solver,"
+            " or pass the original here."
+        )
+    return extract(model)
+
+
+def _extract_any(model: Any) -> Extraction:
+    transformed = find_transformed(model)
+    return extract(model) if transformed is None else transformed.extraction
+
+
+def _verify(extraction: Extraction, backend: str | Backend, worst_case: bool) -> Verification:
+    """Pyomo evaluates the parts of the leader that the arrays leave out."""
+    report = verify_point(extraction.problem, extraction.current_point(), backend, worst_case)
+    for part in extraction.omitted if report.objective is not None else ():
+        if part.ctype is pyo.Objective:
+            report = replace(report, objective=pyo.value(part))
+        elif (slack := part.slack()) < -tolerances.FEASIBILITY:
+            failure = f"constraint {part.name} is violated by {-slack:.6g}"
+            report = replace(report, failures=(*report.failures, failure))
+    return report
+
+
+def _load_duals(extraction: Extraction, duals: dict[str, float]) -> None:
+    problem = extraction.problem
+    used = {id(extraction.variables[column]) for column in problem.duals[:, 0]}
+    for level, follower in zip(extraction.levels[1:], problem.followers, strict=True):
+        found = pyo.ComponentMap()
+        for row in follower.rows.tolist():
+            if problem.row_names[row] in duals:
+                source = extraction.constraints[row]
+                found[source] = found.get(source, 0.0) + duals[problem.row_names[row]]
+        level.block.remember_duals(found, used)

@@ -5,149 +5,178 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import identify_mutable_parameters, identify_variables, replace_expressions
-from pyomo.repn import generate_standard_repn
-from scipy import sparse
+from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
-from ..core import tolerances
-from ..core.arrays import Floats, Indices, entry_rows
+from ..core.arrays import Floats, Indices, Matrix
+from ..core.convexity import check_followers
 from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
+from .expressions import Expressions, Product, evaluated, is_integer, row_sides, variable_bounds
 from .survey import Level, owners, survey
 
 
 @dataclass(frozen=True)
 class Extraction:
-    """`variables[j]` is column j. `constraints[i]` is row i, or None for a row made here."""
+    """`variables` are the first columns; products follow them.
+
+    `constraints[i]` is the source of row i: a constraint, or a variable with a decided bound.
+    `decided` lists the rows that hold a parameter which the leader decides. `omitted` are the
+    leader's constraints and objective that are not quadratic.
+    """
 
     problem: BilevelProblem
     variables: list[Any]
     constraints: list[Any]
     levels: list[Level]
+    decided: list[int]
+    omitted: list[Any]
 
     def current_point(self) -> Floats:
         """NaN stands for a variable without a value."""
-        return np.array([variable.value for variable in self.variables], dtype=float)
+        point = np.zeros(self.problem.high_point.width)
+        point[: len(self.variables)] = np.array(
+            [each.value for each in self.variables], dtype=float
+        )
+        return point
 
     def load(self, point: Floats) -> None:
-        for variable, value in zip(self.variables, point.tolist(), strict=True):
-            variable.set_value(value, skip_validation=True)
+        for variable, value in zip(self.variables, point.tolist(), strict=False):
+            variable.set_value(None if math.isnan(value) else value, skip_validation=True)
 
 
 def extract(model: Any) -> Extraction:
     return _Extractor(model).extract()
 
 
-class _Expressions:
-    """Linear expressions, gathered as sparse rows over the ids of their variables."""
-
-    def __init__(self) -> None:
-        self.identities: list[int] = []
-        self.values: list[float] = []
-        self.starts = [0]
-        self.constants: list[float] = []
-        self.names: list[str] = []
-
-    def matrix(self, column_of: dict[int, int]) -> sparse.csr_array:
-        columns = np.fromiter(map(column_of.__getitem__, self.identities), int)
-        entries = np.array(self.values, dtype=float), columns, self.starts
-        matrix = sparse.csr_array(entries, shape=(len(self.names), len(column_of)))
-        matrix.sum_duplicates()
-        matrix.eliminate_zeros()
-        return matrix
-
-
 class _Extractor:
     def __init__(self, model: Any) -> None:
         self._model, self._levels = model, survey(model)
-        self._rows, self._objectives = _Expressions(), _Expressions()
+        self._rows, self._objectives = Expressions(), Expressions()
         self._constraints: list[Any] = []
         self._sides: list[tuple[float, float]] = []
         self._row_levels: list[int] = []
+        self._decided: list[int] = []
+        self._omitted: list[Any] = []
         self._variables: dict[int, Any] = {}
+        self._products: dict[frozenset[int], Product] = {}
         self._used: list[set[int]] = [set() for _ in self._levels]
         self._parameters = {
-            identity: variable
-            for level in self._levels
-            for identity, variable in level.parameters.items()
+            key: each for level in self._levels for key, each in level.parameters.items()
         }
 
     def extract(self) -> Extraction:
         for number, level in enumerate(self._levels):
-            self._read(self._objectives, number, level.objective.expr, level.objective.name)
+            objective = level.objective
+            self._read(self._objectives, number, objective.expr, objective.name, objective)
             for constraint in level.constraints:
                 self._read_constraint(number, constraint)
-        owner = owners(self._levels, self._used)
-        numbers = {id(level): number for number, level in enumerate(self._levels)}
-        level_of = {identity: numbers[id(level)] for identity, level in owner.items()}
+        level_of = owners(self._levels, self._used)
         bounds: dict[int, tuple[float, float]] = {}
         # Bounds that the leader decides become rows, which may bring in more variables.
         while unread := [each for key, each in self._variables.items() if key not in bounds]:
             bounds |= {id(each): self._bounds(each, level_of.get(id(each), 0)) for each in unread}
 
-        variables = self._in_declared_order()
-        column_of = {id(variable): column for column, variable in enumerate(variables)}
-        names = [variable.name for variable in variables]
-        matrix, costs = self._rows.matrix(column_of), self._objectives.matrix(column_of)
-        _check_coefficients(matrix, self._rows.names, names)
-        _check_coefficients(costs, self._objectives.names, names)
-        lower, upper = np.array([bounds[identity] for identity in column_of]).reshape(-1, 2).T
+        variables, products = self._in_declared_order(), list(self._products.values())
+        column_of = {id(each): column for column, each in enumerate(variables + products)}
+        names = [each.name for each in variables + products]
+        costs, units = self._objectives.matrix(column_of, names), self._units(0)
+        free = -math.inf, math.inf
+        lower, upper = (
+            np.array([bounds.get(key, free) for key in column_of]).reshape(-1, 2).T.copy()
+        )
         sides = np.array(self._sides).reshape(-1, 2) - np.array(self._rows.constants)[:, None]
-        units = self._units(0)
+        column_levels = np.array([level_of.get(key, 0) for key in column_of], dtype=int)
+        factors = np.array(
+            [
+                [column_of[id(part)] for part in (each, each.first, each.second)]
+                for each in products
+            ],
+            dtype=int,
+        ).reshape(-1, 3)
+        # The leader's factor comes first: fixing it is what leaves an LP.
+        swap = column_levels[factors[:, 1]] > column_levels[factors[:, 2]]
+        factors[swap] = factors[swap][:, [0, 2, 1]]
         program = Program(
             cost=units.factor * costs[[0]].toarray()[0] + 0.0,
-            lower=lower.copy(),
-            upper=upper.copy(),
-            integer=np.array([_is_integer(variable) for variable in variables], dtype=bool),
-            matrix=matrix,
+            lower=lower,
+            upper=upper,
+            integer=np.array([*map(is_integer, variables), *[False] * len(products)], dtype=bool),
+            matrix=self._rows.matrix(column_of, names),
             row_lower=sides[:, 0].copy(),
             row_upper=sides[:, 1].copy(),
+            products=factors,
         )
-        column_levels = np.array([level_of.get(identity, 0) for identity in column_of], dtype=int)
-        followers = self._followers(costs, column_levels, {id(level) for level in owner.values()})
-        problem = BilevelProblem(program, units, followers, names, self._rows.names)
-        self._check_independence(problem, column_levels)
-        return Extraction(problem, variables, self._constraints, self._levels)
+        followers = self._followers(costs, column_levels, set(level_of.values()))
+        omitted = tuple(each.name for each in self._omitted)
+        duals = self._duals(column_of, program, followers)
+        problem = BilevelProblem(
+            program, units, followers, names, self._rows.names, duals, None, omitted
+        )
+        check_followers(problem)
+        return Extraction(
+            problem, variables, self._constraints, self._levels, self._decided, self._omitted
+        )
 
     def _followers(
-        self, costs: sparse.csr_array, column_levels: Indices, with_variables: set[int]
+        self, costs: Matrix, column_levels: Indices, with_variables: set[int]
     ) -> tuple[Follower, ...]:
         count = len(self._levels)
         all_columns = _grouped(column_levels, count)
         all_rows = _grouped(np.array(self._row_levels, dtype=int), count)
         followers = []
         for number, level in enumerate(self._levels[1:], 1):
-            if id(level) not in with_variables:
+            if number not in with_variables:
                 raise ModelError(
                     f"Follower {level.block.name} has no variables. Declare them inside the block,"
                     " or claim them with LowerLevel(variables=[...])."
                 )
-            if level.block.follower_settings.tie_break == "pessimistic":
-                raise NotApplicableError(
-                    f"Follower {level.block.name} is pessimistic, which no method supports."
-                )
             columns, units = all_columns[number], self._units(number)
             span = slice(costs.indptr[number], costs.indptr[number + 1])
-            held, values = costs.indices[span], costs.data[span]
+            held, values = costs.indices[span], units.factor * costs.data[span]
             own = column_levels[held] == number
             cost = np.zeros(len(columns))
-            cost[np.searchsorted(columns, held[own])] = units.factor * values[own]
-            outside = tuple(zip(held[~own].tolist(), values[~own].tolist(), strict=True))
-            name = level.block.name
-            followers.append(Follower(name, columns, all_rows[number], cost, units, outside))
+            cost[np.searchsorted(columns, held[own])] = values[own]
+            is_pessimistic = level.block.follower_settings.tie_break == "pessimistic"
+            others = held[~own].astype(int), values[~own]
+            followers.append(
+                Follower(
+                    level.block.name,
+                    columns,
+                    all_rows[number],
+                    cost,
+                    units,
+                    *others,
+                    is_pessimistic,
+                )
+            )
         return tuple(followers)
 
-    def _check_independence(self, problem: BilevelProblem, column_levels: Indices) -> None:
-        matrix = problem.high_point.matrix
-        rows = entry_rows(matrix)
-        holder, owner = np.array(self._row_levels, dtype=int)[rows], column_levels[matrix.indices]
-        for entry in np.flatnonzero((holder > 0) & (owner > 0) & (holder != owner))[:1]:
-            variable = problem.column_names[matrix.indices[entry]]
-            raise NotApplicableError(
-                f"{problem.row_names[rows[entry]]} holds {variable}, a variable of another"
-                " follower. Followers must be independent of each other."
-            )
+    def _duals(
+        self, column_of: dict[int, int], program: Program, followers: tuple[Follower, ...]
+    ) -> Indices:
+        found = []
+        for number, (level, follower) in enumerate(
+            zip(self._levels[1:], followers, strict=True), 1
+        ):
+            used = [
+                (each, dual) for each, dual in level.block.duals_in_use() if id(dual) in column_of
+            ]
+            rows_of: dict[int, list[int]] = {}
+            for row in follower.rows.tolist() if used else ():
+                rows_of.setdefault(id(self._constraints[row]), []).append(row)
+            for constraint, dual in used:
+                if id(constraint) not in rows_of:
+                    cause = f"{constraint.name} is not an active constraint of {level.title}"
+                elif id(dual) in self._used[number]:
+                    cause = f"{level.title} cannot use its own dual"
+                elif program.integer[follower.columns].any():
+                    cause = f"{level.title} has integer variables, and so no duals"
+                else:
+                    found += [(column_of[id(dual)], row) for row in rows_of[id(constraint)]]
+                    continue
+                raise NotApplicableError(f"{dual.name} is used, but {cause}.")
+        return np.array(found, dtype=int).reshape(-1, 2)
 
     def _units(self, number: int) -> Units:
         sense = 1.0 if self._levels[number].objective.is_minimizing() else -1.0
@@ -156,15 +185,16 @@ class _Extractor:
     def _read_constraint(self, level: int, constraint: Any) -> None:
         name = constraint.name
         try:
-            lower, body, upper = constraint.to_bounded_expression()
+            interval = constraint.to_bounded_expression()
         except ValueError:
             raise ModelError(f"{name} has a variable in one of its two sides. Split it.") from None
-        self._read_interval(level, (lower, body, upper), name, constraint)
+        self._read_interval(level, interval, name, constraint)
 
     def _read_interval(self, level: int, interval: tuple[Any, ...], name: str, source: Any) -> None:
         lower, body, upper = interval
+        first_row = len(self._sides)
         if not (self._is_decided(lower) or self._is_decided(upper)):
-            self._add_row(level, body, _interval(lower, upper, name), name, source)
+            self._add_row(level, body, row_sides(lower, upper, name), name, source)
         elif lower is upper:
             self._add_row(level, body - upper, (0.0, 0.0), name, source)
         else:
@@ -173,64 +203,70 @@ class _Extractor:
                 self._add_row(level, body - lower, (0, math.inf), name + ".lower" * both, source)
             if upper is not None:
                 self._add_row(level, body - upper, (-math.inf, 0), name + ".upper" * both, source)
+        if source.is_variable_type() or any(map(self._is_decided, interval)):
+            self._decided += range(first_row, len(self._sides))
 
     def _bounds(self, variable: Any, level: int) -> tuple[float, float]:
-        if self._parameters:
-            lower, upper = variable.lower, variable.upper
-            if self._is_decided(lower) or self._is_decided(upper):
-                # A bound from both a domain and a parameter is their max or min: take it apart.
-                for bound, is_lower in ((lower, True), (upper, False)):
-                    is_extreme = getattr(bound, "getname", lambda: "")() in ("max", "min")
-                    for number, part in enumerate(bound.args if is_extreme else [bound]):
-                        if part is not None:
-                            name = f"{variable.name}.{'lb' if is_lower else 'ub'}{number or ''}"
-                            interval = (
-                                (part, variable, None) if is_lower else (None, variable, part)
-                            )
-                            self._read_interval(level, interval, name, None)
-                return -math.inf, math.inf
-        try:
-            lower, upper = variable.bounds
-        except (ValueError, TypeError) as error:
-            raise ModelError(
-                f"The bounds of {variable.name} have no usable value: {error}"
-            ) from None
-        if lower != lower or upper != upper:
-            raise ModelError(f"A bound of {variable.name} is NaN.")
-        return _widened(lower, upper)
+        if not (
+            self._parameters
+            and (self._is_decided(variable.lower) or self._is_decided(variable.upper))
+        ):
+            return variable_bounds(variable)
+        for bound, label in ((variable.lower, "lb"), (variable.upper, "ub")):
+            # A bound from both a domain and a parameter is their max or min: take it apart.
+            is_extreme = getattr(bound, "getname", lambda: "")() in ("max", "min")
+            for number, part in enumerate(bound.args if is_extreme else [bound]):
+                if part is not None:
+                    interval = (part, variable, None) if label == "lb" else (None, variable, part)
+                    self._read_interval(
+                        level, interval, f"{variable.name}.{label}{number or ''}", variable
+                    )
+        return -math.inf, math.inf
 
-    def _is_decided(self, side: Any) -> bool:
+    def _is_decided(self, expression: Any) -> bool:
         return bool(self._parameters) and any(
-            id(param) in self._parameters for param in identify_mutable_parameters(side)
+            id(param) in self._parameters for param in identify_mutable_parameters(expression)
         )
 
     def _add_row(
         self, level: int, body: Any, sides: tuple[float, float], name: str, source: Any
     ) -> None:
-        self._read(self._rows, level, body, name)
-        self._sides.append(sides)
+        is_read = self._read(self._rows, level, body, name, source)
+        self._sides.append(sides if is_read else (-math.inf, math.inf))
         self._row_levels.append(level)
         self._constraints.append(source)
 
-    def _read(self, into: _Expressions, level: int, expression: Any, name: str) -> None:
-        if expression is None:
-            raise ModelError(f"{name} has no expression.")
-        if self._parameters:
+    def _read(self, into: Expressions, level: int, expression: Any, name: str, source: Any) -> bool:
+        """False if the expression is not quadratic. It then leaves an empty row."""
+        original = expression
+        if self._parameters and expression is not None:
             expression = replace_expressions(expression, self._parameters)
-        terms = _evaluated(expression, name)
-        if terms.nonlinear_expr is not None:
-            raise NotApplicableError(
-                f"{name} has the nonlinear term {str(terms.nonlinear_expr)[:200]}. Only linear"
-                " models are supported: linearise it, or fix one of its variables."
+        terms = evaluated(expression, name)
+        identities = self._register(level, terms.linear_vars)
+        for pair in terms.quadratic_vars:
+            key = frozenset(self._register(level, pair))
+            identities.append(id(self._products.setdefault(key, Product(*pair))))
+        if terms.nonlinear_expr is None:
+            into.add(
+                name, identities, [*terms.linear_coefs, *terms.quadratic_coefs], terms.constant
             )
-        identities = list(map(id, terms.linear_vars))
-        self._variables.update(zip(identities, terms.linear_vars, strict=True))
+            return True
+        if level or self._is_decided(original):
+            raise NotApplicableError(
+                f"{name} has the term {str(terms.nonlinear_expr)[:200]}, which is neither"
+                " linear nor"
+                " quadratic. Linearise it, or fix one of its variables."
+            )
+        self._register(level, terms.nonlinear_vars)
+        self._omitted.append(source)
+        into.add(name, [], [], 0.0)
+        return False
+
+    def _register(self, level: int, variables: Any) -> list[int]:
+        identities = list(map(id, variables))
+        self._variables.update(zip(identities, variables, strict=True))
         self._used[level].update(identities)
-        into.identities += identities
-        into.values += terms.linear_coefs
-        into.starts.append(len(into.values))
-        into.constants.append(terms.constant)
-        into.names.append(name)
+        return identities
 
     def _in_declared_order(self) -> list[Any]:
         rest = dict(self._variables)
@@ -243,62 +279,6 @@ class _Extractor:
                     " or the model that holds it, as a component."
                 )
         return ordered + list(rest.values())
-
-
-def _evaluated(expression: Any, name: str) -> Any:
-    try:
-        terms = generate_standard_repn(expression, quadratic=False)
-        if math.isfinite(terms.constant):
-            return terms
-        cause = f"its constant term is {terms.constant}"
-    except (ValueError, TypeError, ArithmeticError) as error:
-        cause = str(error).splitlines()[0]
-        for variable in identify_variables(expression):
-            if variable.fixed and variable.value is None:
-                cause = f"{variable.name} is fixed without a value"
-    raise ModelError(f"{name} cannot be evaluated: {cause}. Give all its data finite values.")
-
-
-def _interval(lower: Any, upper: Any, name: str) -> tuple[float, float]:
-    low, high = (_side(side, name) for side in (lower, upper))
-    if low != low or high != high or low == math.inf or high == -math.inf:
-        raise ModelError(f"{name} has the sides {low} and {high}, which no value can meet.")
-    return _widened(low, high)
-
-
-def _side(side: Any, name: str) -> float | None:
-    if side is None or side.__class__ in (int, float):
-        return side
-    try:
-        return float(side() if callable(side) else side)
-    except (ValueError, TypeError, ArithmeticError):
-        return _evaluated(side, name).constant
-
-
-def _widened(lower: float | None, upper: float | None) -> tuple[float, float]:
-    return (
-        -math.inf if lower is None or lower <= -tolerances.INFINITY else float(lower),
-        math.inf if upper is None or upper >= tolerances.INFINITY else float(upper),
-    )
-
-
-def _is_integer(variable: Any) -> bool:
-    if variable.is_continuous():
-        return False
-    if variable.is_integer():
-        return True
-    raise NotApplicableError(
-        f"The domain of {variable.name} is neither an interval nor a range of integers. Model its"
-        " values with binary variables."
-    )
-
-
-def _check_coefficients(matrix: sparse.csr_array, names: list[str], columns: list[str]) -> None:
-    for entry in np.flatnonzero(~(np.abs(matrix.data) < tolerances.INFINITY))[:1]:
-        raise ModelError(
-            f"In {names[entry_rows(matrix)[entry]]}, the coefficient of"
-            f" {columns[matrix.indices[entry]]} is {matrix.data[entry]}. It must be finite."
-        )
 
 
 def _grouped(labels: Indices, count: int) -> list[Indices]:

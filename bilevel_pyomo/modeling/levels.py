@@ -4,14 +4,17 @@ Both keep Pyomo's plain `Block` type. With a type of their own, ordinary solvers
 follower in silence; this way they stop at the second objective.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
+from pyomo.common.collections import ComponentMap
+from pyomo.common.modeling import unique_component_name
+from pyomo.core import Constraint, Var
 from pyomo.core.base.block import BlockData, CustomBlock, declare_custom_block
 from pyomo.core.base.component import ComponentBase
 
-from ..core.errors import OptionError
+from ..core.errors import ModelError, OptionError
 
 if TYPE_CHECKING:
     # `declare_custom_block` creates these.
@@ -41,6 +44,54 @@ class LowerLevelData(BlockData):
     @property
     def follower_settings(self) -> FollowerSettings:
         return self.parent_component()._follower_settings
+
+    def dual_of(self, constraint: Any) -> Any:
+        """A variable, indexed like the constraint, that holds its dual. The leader may use it.
+
+        Its sign is that of Pyomo's `dual` suffix when this follower is solved alone. After a solve
+        it has a value, even if it is asked for only then.
+        """
+        if getattr(constraint, "ctype", None) is not Constraint or not self._holds(constraint):
+            raise ModelError(f"dual_of takes a constraint of {self.name}, not {constraint!s}.")
+        component, duals = constraint.parent_component(), self._mapping("_dual_variables")
+        if component not in duals:
+            duals[component] = (
+                Var(component.index_set(), dense=False) if component.is_indexed() else Var()
+            )
+            self.add_component(
+                unique_component_name(self, f"dual_{component.local_name}"), duals[component]
+            )
+        known = self._mapping("_dual_values")
+        for member in constraint.values() if constraint is component else [constraint]:
+            dual = duals[component][member.index()]
+            if dual.value is None:
+                dual.set_value(known.get(member))
+        return duals[component] if constraint is component else duals[component][constraint.index()]
+
+    def duals_in_use(self) -> Iterator[tuple[Any, Any]]:
+        """Each constraint whose dual was asked for, and that variable."""
+        for component, duals in vars(self).get("_dual_variables", {}).items():
+            yield from (
+                (component[index], dual) for index, dual in duals.items() if index in component
+            )
+
+    def remember_duals(self, values: ComponentMap, kept: set[int]) -> None:
+        """Store a solve's duals. The variables whose ids are `kept` have their values already."""
+        self._dual_values = values
+        for constraint, dual in self.duals_in_use():
+            if id(dual) not in kept and not dual.fixed:
+                dual.set_value(values.get(constraint))
+
+    def _holds(self, constraint: Any) -> bool:
+        block = constraint.parent_block()
+        while block is not None and block is not self:
+            block = block.parent_block()
+        return block is self
+
+    def _mapping(self, name: str) -> ComponentMap:
+        if not hasattr(self, name):
+            setattr(self, name, ComponentMap())
+        return getattr(self, name)
 
 
 def _init_lower_level(

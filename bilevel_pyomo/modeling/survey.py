@@ -52,8 +52,9 @@ def survey(model: Any) -> list[Level]:
     return levels
 
 
-def owners(levels: list[Level], used: list[set[int]]) -> dict[int, Level]:
-    """The follower of each variable that has one, by id. `used` lists each level's variables."""
+def owners(levels: list[Level], used: list[set[int]]) -> dict[int, int]:
+    """The number of each follower variable's level, by id. `used` lists each level's variables."""
+    duals = {id(dual) for level in levels[1:] for _, dual in level.block.duals_in_use()}
     declared = {id(variable): level for level in levels[1:] for variable in level.variables}
     claimed: dict[int, Level] = {}
     for level, seen in zip(levels[1:], used[1:], strict=True):
@@ -62,7 +63,7 @@ def owners(levels: list[Level], used: list[set[int]]) -> dict[int, Level]:
         claims = set(map(id, members(settings.variables, Var, level, "variables")))
         if settings.fixed is not None:
             not_own.update(map(id, members(settings.fixed, Var, level, "fixed")))
-            claims = seen - not_own
+            claims = seen - not_own - duals
         for identity in not_own:
             if declared.get(identity) is level:
                 del declared[identity]
@@ -70,7 +71,9 @@ def owners(levels: list[Level], used: list[set[int]]) -> dict[int, Level]:
             rival = claimed.setdefault(identity, declared.get(identity, level))
             if rival is not level:
                 raise _Contested(identity, rival, level)
-    return declared | claimed
+    numbers = {id(level): number for number, level in enumerate(levels)}
+    owned = (declared | claimed).items()
+    return {identity: numbers[id(level)] for identity, level in owned if identity not in duals}
 
 
 class _Contested(ModelError):

@@ -1,5 +1,6 @@
 """Grow a program by named groups of columns and rows."""
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,20 +9,23 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Floats, Indices, Mask, Matrix, as_rows, stack
-from ..core.program import NO_PAIRS, Program
+from ..core.program import Program
 
 
 @dataclass(frozen=True)
 class Group:
-    """Consecutive generated columns, rows or pairs: what they are for, and a key for each."""
+    """Consecutive generated columns, rows or pairs: what they are for, and a key for each.
+
+    Where one stems from a row or column of the user's, its key is that name.
+    """
 
     role: str
     start: int
     keys: Sequence[str]
 
     @property
-    def positions(self) -> range:
-        return range(self.start, self.start + len(self.keys))
+    def positions(self) -> Indices:
+        return np.arange(self.start, self.start + len(self.keys))
 
 
 class Builder:
@@ -35,6 +39,7 @@ class Builder:
         self._columns = [(start.cost, start.lower, start.upper, start.integer)]
         self._rows = [(start.matrix, start.row_lower, start.row_upper)]
         self._pairs = [start.pairs]
+        self.products = {(min(i, j), max(i, j)): (w, i, j) for w, i, j in start.products.tolist()}
 
     def add_columns(
         self,
@@ -46,7 +51,7 @@ class Builder:
         cost: Floats | float = 0.0,
     ) -> Indices:
         count = len(keys)
-        self.column_groups.append(Group(role, self.width, keys))
+        self.column_groups += [Group(role, self.width, keys)] * (count > 0)
         numbers = [np.full(count, values, dtype=float) for values in (cost, lower, upper)]
         self._columns.append((numbers[0], numbers[1], numbers[2], np.full(count, integer)))
         self.width += count
@@ -65,14 +70,44 @@ class Builder:
     ) -> None:
         """The rows are the sum of the parts, each a matrix over the first so many columns."""
         count = len(keys)
-        self.row_groups.append(Group(role, self.height, keys))
+        self.row_groups += [Group(role, self.height, keys)] * (count > 0)
         matrix = self.total(*parts)
         self._rows.append((matrix, np.full(count, lower, float), np.full(count, upper, float)))
         self.height += count
 
     def add_pairs(self, role: str, keys: Sequence[str], first: Indices, second: Indices) -> None:
-        self.pair_groups.append(Group(role, sum(map(len, self._pairs)), keys))
+        self.pair_groups += [Group(role, sum(map(len, self._pairs)), keys)] * (len(keys) > 0)
         self._pairs.append(np.column_stack([first, second]))
+
+    def add_products(self, keys: Sequence[str], first: Indices, second: Indices) -> Indices:
+        """The column of each product. One that is there already is used again."""
+        factors = list(zip(first.tolist(), second.tolist(), strict=True))
+        new = {(min(pair), max(pair)): (key, pair) for key, pair in zip(keys, factors, strict=True)}
+        new = {pair: entry for pair, entry in new.items() if pair not in self.products}
+        columns = self.add_columns("product", [key for key, _ in new.values()], lower=-np.inf)
+        for column, (pair, (_, ordered)) in zip(columns.tolist(), new.items(), strict=True):
+            self.products[pair] = column, *ordered
+        return np.array([self.products[min(pair), max(pair)][0] for pair in factors], dtype=int)
+
+    def drop_products(self, products: Indices) -> None:
+        """Keep the columns, as ordinary ones."""
+        for _, first, second in products.tolist():
+            del self.products[min(first, second), max(first, second)]
+
+    def add_generated(self, other: "Builder", width: int, height: int) -> None:
+        """Copy another's groups past its first columns, which must be ours, and its first rows."""
+        program = other.program()
+        for group in other.column_groups:
+            if group.start >= width:
+                parts = program.lower, program.upper, program.integer, program.cost
+                self.add_columns(group.role, group.keys, *(each[group.positions] for each in parts))
+        for group in other.row_groups:
+            if group.start >= height:
+                rows = program.keeping_rows(group.positions)
+                sides = {"lower": rows.row_lower, "upper": rows.row_upper}
+                self.add_rows(group.role, group.keys, rows.matrix, **sides)
+        for group in other.pair_groups:
+            self.add_pairs(group.role, group.keys, *program.pairs[group.positions].T)
 
     def total(self, *parts: Any) -> Matrix:
         matrix = self._widened(parts[0])
@@ -88,9 +123,18 @@ class Builder:
         sides = np.concatenate(row_lower), np.concatenate(row_upper)
         pairs = np.concatenate(self._pairs)
         self._columns, self._rows = [(cost, lower, upper, integer)], [(matrix, *sides)]
-        return Program(
-            cost, lower, upper, integer, matrix, *sides, pairs if len(pairs) else NO_PAIRS
-        )
+        products = np.array(list(self.products.values()), dtype=int).reshape(-1, 3)
+        return Program(cost, lower, upper, integer, matrix, *sides, pairs, products)
+
+    def restart(self, program: Program) -> None:
+        """Go on from a changed `program()`, of the same shape."""
+        self._columns = [(program.cost, program.lower, program.upper, program.integer)]
+        self._rows = [(program.matrix, program.row_lower, program.row_upper)]
+
+    def copy(self) -> "Builder":
+        twin = copy.copy(self)
+        vars(twin).update({name: copy.copy(value) for name, value in vars(self).items()})
+        return twin
 
     def _widened(self, part: Any) -> Matrix:
         rows = as_rows(part)

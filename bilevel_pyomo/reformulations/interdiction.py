@@ -42,16 +42,7 @@ class InterdictionMaster:
         self._base = np.where(problem.is_follower_column, whole.lower, 0.0)
         self._base[game.items] = game.rest
         self.offset = float(whole.cost @ self._base)
-        leader = whole.keeping_rows(self.rows)
-        self.builder = Builder(
-            leader.but(
-                cost=whole.cost[columns],
-                lower=whole.lower[columns],
-                upper=whole.upper[columns],
-                integer=whole.integer[columns],
-                matrix=leader.matrix[:, columns],
-            )
-        )
+        self.builder = Builder(whole.keeping_rows(self.rows).keeping_columns(columns))
         is_whole = bool((game.is_integer & (game.profit == np.rint(game.profit))).all())
         self.builder.add_columns(
             "profit", ["follower"], game.lowest_profit, integer=is_whole, cost=game.weight

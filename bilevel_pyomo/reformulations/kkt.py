@@ -1,91 +1,171 @@
 """The Karush-Kuhn-Tucker reformulation.
 
-Write a continuous follower's rows and bounds as `G v >= g`, some of them equalities. Its response
-is optimal if and only if there are multipliers u with
+To the system of `duality` it adds, for each inequality, that the multiplier or the slack is zero:
+as an SOS1 pair, or with a binary z and proved or given bounds as
 
-    G_y' u = d,    u_i >= 0 and u_i (G_i v - g_i) = 0 for each inequality.
+    u_i <= M_i z_i,        s_i <= M'_i (1 - z_i).
 
-Each product becomes a pair (multiplier, slack) of which one is zero, so no M is needed.
-Exact for continuous followers; the leader may be mixed-integer.
+Exact for continuous, convex followers that break ties in the leader's favour; the leader may be
+mixed-integer. With an assumed M it is a restriction: its points are bilevel feasible, but the
+optimum may be missing.
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
+from typing import Any, Literal
 
 import numpy as np
 
-from ..core.arrays import Floats, Indices, Matrix, selection
-from ..core.problem import BilevelProblem
-from ..core.program import Program
-from .builder import Builder
+from ..core import tolerances
+from ..core.arrays import Floats, Mask, selection
+from ..core.errors import NotApplicableError, OptionError
+from .dual_model import DualModel
+from .proved_bounds import LP_EFFORT, ProvedBounds, add_relaxed_gap
+from .reformulation import BigM, Reformulation, Report
 
 
 @dataclass(frozen=True)
-class Sides:
-    """The follower's constraints of one kind, as `matrix @ v >= values` or as equalities."""
+class KktOptions:
+    """`big_m` is a number, a pair (slack, dual), or a mapping of names, or None, to either."""
 
-    role: str
-    keys: list[str]
-    matrix: Matrix
-    values: Floats
-    is_equality: bool
+    complementarity: Literal["auto", "sos1", "big_m"] = "auto"
+    big_m: Any = None
+    duality_cut: bool = False
 
 
-def follower_sides(problem: BilevelProblem) -> list[Sides]:
-    program = problem.high_point
-    rows, columns = problem.follower_rows, problem.follower_columns
-    intervals = (
-        ("", problem.row_names, rows, program.matrix[rows], program.row_lower, program.row_upper),
-        (
-            "bound_",
-            problem.column_names,
-            columns,
-            selection(columns, program.width),
-            program.lower,
-            program.upper,
-        ),
+def kkt(model: DualModel, options: KktOptions, bounds_pairs: bool = False) -> Reformulation:
+    system, builder, sides = model.system, model.builder, model.system.sides
+    is_pair = ~sides.is_equality
+    members = np.array([system.slacks, system.duals])
+    given = _given_limits(model, options.big_m)
+    if options.complementarity == "sos1" and options.big_m is not None:
+        raise OptionError(
+            "big_m has no use without big-M rows. Drop it, or change complementarity."
+        )
+    model.substitute()
+    model.drop_unused_products()
+
+    has_binary = np.zeros(len(is_pair), dtype=bool)
+    needs_limits = options.complementarity != "sos1" or bounds_pairs
+    if needs_limits or options.duality_cut or builder.products:
+        wanted = members[:, is_pair & needs_limits].ravel()
+        bounds = model.prove(wanted, np.inf if options.complementarity == "big_m" else LP_EFFORT)
+        if options.duality_cut or bounds_pairs:
+            builder.restart(bounds.applied_to(builder.program()))
+        if options.duality_cut:
+            add_relaxed_gap(system, builder, bounds)
+        if options.complementarity != "sos1":
+            has_binary = _add_big_m(model, bounds, given, options.complementarity == "big_m")
+        model.linearise(bounds)
+    for role, chosen in sides.by_role(is_pair & ~has_binary):
+        builder.add_pairs(f"pair_{role}", sides.keys(chosen), *members[::-1, chosen])
+
+    pairs = int((is_pair & ~has_binary).sum())
+    counts = f"complementarity: {has_binary.sum()} pairs by big-M, {pairs} without"
+    is_assumed = any(bound.origin == "assumed" for bound in model.big_m)
+    report = Report(
+        method="kkt",
+        kind="restriction" if is_assumed else "exact",
+        big_m=tuple(model.big_m),
+        notes=(counts, *model.notes),
     )
-    kinds = []
-    for prefix, names, positions, matrix, all_lower, all_upper in intervals:
-        lower, upper = all_lower[positions], all_upper[positions]
-        is_equal = lower == upper
-        for role, chosen, sign, values in (
-            ("equal", is_equal, 1.0, lower),
-            ("lower", ~is_equal & np.isfinite(lower), 1.0, lower),
-            ("upper", ~is_equal & np.isfinite(upper), -1.0, upper),
-        ):
-            if chosen.any():
-                keys = [names[position] for position in positions[chosen]]
-                side = sign * matrix[chosen], sign * values[chosen]
-                kinds.append(Sides(prefix + role, keys, *side, role == "equal"))
-    return kinds
+    return Reformulation.extending(model.problem, builder, report)
 
 
-def kkt_program(problem: BilevelProblem) -> Program:
-    builder = Builder(problem.high_point)
-    columns = problem.follower_columns
-    gradient = []
-    for sides in follower_sides(problem):
-        lower = -np.inf if sides.is_equality else 0.0
-        duals = builder.add_columns(f"dual_{sides.role}", sides.keys, lower=lower)
-        gradient.append(sides.matrix[:, columns].T @ selection(duals, builder.width))
-        if not sides.is_equality:
-            builder.add_pairs(f"pair_{sides.role}", sides.keys, duals, _slacks(builder, sides))
-    cost = problem.follower_cost[columns]
-    keys = [problem.column_names[column] for column in columns]
-    parts = gradient or [np.zeros((len(keys), 1))]
-    builder.add_rows("stationarity", keys, *parts, lower=cost, upper=cost)
-    return builder.program()
-
-
-def _slacks(builder: Builder, sides: Sides) -> Indices:
-    slacks = builder.add_columns(f"slack_{sides.role}", sides.keys)
-    minus_slack = selection(slacks, builder.width, -1.0)
-    builder.add_rows(
-        f"define_slack_{sides.role}",
-        sides.keys,
-        sides.matrix,
-        minus_slack,
-        lower=sides.values,
-        upper=sides.values,
+def _add_big_m(model: DualModel, bounds: ProvedBounds, given: Floats, is_required: bool) -> Mask:
+    """Each array here has a line for the slacks and a line for the multipliers."""
+    system, builder, sides = model.system, model.builder, model.system.sides
+    members = np.array([system.slacks, system.duals])
+    units = np.array([system.slack_units, abs(system.dual_units)])
+    proved = bounds.upper[members]
+    is_assumed = given / units < proved
+    proved = np.minimum(
+        _padded(proved, model.column_scales[members]), np.maximum(given / units, proved)
     )
-    return slacks
+    limits = np.minimum(given / units, proved)
+    is_safe = limits <= tolerances.SAFE_BIG_M * model.column_scales[members]
+    is_safe &= limits <= tolerances.LARGEST_FACTOR
+    is_usable = is_safe | np.isfinite(given) | (is_required & np.isfinite(limits))
+    has_binary = ~sides.is_equality & is_usable.all(axis=0)
+    if is_required:
+        for side in np.flatnonzero(~sides.is_equality & ~has_binary):
+            raise _missing_bound(sides.names[side], bool(sides.is_bound[side]), is_usable[:, side])
+    if (has_binary & ~is_safe.all(axis=0)).any():
+        model.notes.append("some M is so large that a solver's integrality tolerance may defeat it")
+
+    for role, chosen in sides.by_role(has_binary):
+        keys = sides.keys(chosen)
+        is_tight = builder.add_binaries(f"tight_{role}", keys)
+        for line, name in enumerate(("slack", "dual")):
+            limit, member = limits[line, chosen], members[line, chosen]
+            switch = selection(is_tight, builder.width, -limit if line else limit)
+            terms = selection(member, builder.width), switch
+            builder.add_rows(f"limit_{name}_{role}", keys, *terms, upper=0.0 if line else limit)
+            values = (limit * units[line, chosen]).tolist()
+            label = f"{name}_{role}"
+            model.big_m += (
+                BigM(key, label, value, "assumed", "given")
+                if assumed
+                else BigM(key, label, value, "proved", reason)
+                for key, value, assumed, reason in zip(
+                    keys,
+                    values,
+                    is_assumed[line, chosen].tolist(),
+                    bounds.reasons[member],
+                    strict=True,
+                )
+            )
+    return has_binary
+
+
+def _padded(limits: Floats, smallest: Floats) -> Floats:
+    """At least one unit, and short. An M a hair too large invites a binary a hair off whole."""
+    is_size = np.isfinite(limits) & (limits > 0)
+    sizes = np.maximum(np.where(is_size, limits, 1.0), smallest)
+    steps = 10.0 ** (np.floor(np.log10(sizes)) - 2)
+    is_short = np.rint(sizes / steps) * steps == sizes
+    return np.where(
+        is_size, np.where(is_short, sizes, (np.ceil(sizes / steps) + 1) * steps), limits
+    )
+
+
+def _missing_bound(name: str, is_bound: bool, is_usable: Mask) -> NotApplicableError:
+    what = " or the ".join(
+        part for part, known in zip(("slack", "dual"), is_usable, strict=True) if not known
+    )
+    return NotApplicableError(
+        f"No M can be proved for the {what} of {'the bound on ' * is_bound}{name}. Bound the"
+        " variables, use complementarity='sos1', which needs no M, or give one with big_m=, which"
+        " the result then rests on."
+    )
+
+
+def _given_limits(model: DualModel, big_m: Any) -> Floats:
+    """The user's M for each slack and each multiplier; infinite where there is none."""
+    sides, problem = model.system.sides, model.problem
+    by_name = dict(big_m) if isinstance(big_m, Mapping) else {} if big_m is None else {None: big_m}
+    if not by_name:
+        return np.full((2, len(sides.names)), np.inf)
+    known = {None, *(problem.column_names[j] for j in problem.follower_columns)}
+    known.update(problem.row_names[i] for i in np.flatnonzero(problem.is_follower_row))
+    for name in by_name:
+        if name not in known:
+            raise OptionError(
+                f"big_m names {name}, which is no constraint or variable of a follower."
+            )
+    limits = {name: _limit_pair(value) for name, value in by_name.items()}
+    default = limits.get(None, (np.inf, np.inf))
+    return np.array([limits.get(name, default) for name in sides.names]).reshape(-1, 2).T
+
+
+def _limit_pair(value: Any) -> tuple[float, float]:
+    pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
+    try:
+        slack, dual = (np.inf if each is None else float(each) for each in pair)
+        if min(slack, dual) >= 0 and slack + dual >= 0:
+            return slack, dual
+    except (TypeError, ValueError):
+        pass
+    raise OptionError(
+        f"big_m={value!r} must be a number that is not negative, or two: (slack, dual)."
+    )

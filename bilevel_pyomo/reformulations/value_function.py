@@ -36,7 +36,7 @@ class DisjunctiveMaster:
         row, big_m = as_rows(-self._follower_cost), self._highest_value - value
         if not escapes.any():
             self.builder.add_rows("response", key, row, lower=-value)
-        elif big_m <= tolerances.SAFE_COEFFICIENT:
+        elif big_m <= tolerances.SAFE_BIG_M:
             self.builder.add_rows("response", key, row, max(big_m, 0.0) * escapes, lower=-value)
         else:
             stays = self.builder.add_columns("stays", key, upper=1.0)
@@ -69,7 +69,7 @@ class DisjunctiveMaster:
             key = [str(len(self._escapes) + 1)]
             column = self.builder.add_binaries("escape", key)
             self._escapes[identity] = int(column[0])
-            if side - lowest <= tolerances.SAFE_COEFFICIENT:
+            if side - lowest <= tolerances.SAFE_BIG_M:
                 switch = selection(column, self.builder.width, lowest - side)
                 self.builder.add_rows("escaping", key, form, switch, lower=lowest)
             else:

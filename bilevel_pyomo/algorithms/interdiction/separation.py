@@ -6,8 +6,8 @@ from ...core import tolerances
 from ...core.arrays import Floats, dense_if_small
 from ...reformulations.interdiction import Cut, InterdictionMaster
 from ..run import Run
-from ..tree import decisions
 
+ROOT_ROUNDS = 30
 _LEAST_RELATIVE_VIOLATION = 1e-3
 
 
@@ -53,13 +53,6 @@ class Separator:
             return []
         self._run.statistics["fractional_cuts"] += 1
         return [(coefficients, side)]
-
-    def no_good(self, point: Floats) -> Cut:
-        """Settle and exclude a decision that a tolerance has let come back."""
-        master = self.master
-        self._run.settle(master.expand(point))
-        cut = decisions.no_good(master.switches, point, master.program.lower, master.program.upper)
-        return cut.coefficients, cut.side
 
     def _filled(self, amounts: Floats, worth: Floats) -> Floats:
         """Add what still fits, blocked or not, by falling worth per size. It only adds to a cut."""

@@ -15,9 +15,10 @@ from ...core.program import Program
 from ...reformulations.interdiction import InterdictionMaster
 from ..run import Run
 from .knapsack import find_knapsack, solve_knapsack
-from .separation import Separator
+from .loop import InterdictionLoop
+from .separation import ROOT_ROUNDS, Separator
 
-_ROOT_ROUNDS, _NODE_ROUNDS = 30, 2
+_NODE_ROUNDS = 2
 
 
 @dataclass(frozen=True)
@@ -38,21 +39,25 @@ def solve_by_interdiction(run: Run, options: InterdictionOptions) -> None:
     if knapsack is not None:
         solve_knapsack(run, knapsack, options.table_megabytes, options.item_dominance)
         return
-    program = master.program
-    if run.solver().solve_linear(program).value == -math.inf:
-        # The ray leaves the switches alone, so it can be followed from any feasible point.
-        run.any_point_is_unbounded = True
-        program = program.but(cost=np.zeros(program.width))
-    separator = Separator(run, master)
+    blind_if_unbounded(run, master)
     if Capability.TREE in run.backend.capabilities:
-        _search_tree(run, program, separator, options.fractional_cuts)
-    else:
-        _loop(run, program, separator, options.fractional_cuts)
+        _search_tree(run, master, options.fractional_cuts)
+        return
+    loop = InterdictionLoop(run, master, keeps_optimum=False)
+    if options.fractional_cuts:
+        loop.cut_root()
+    loop.finish()
 
 
-def _search_tree(run: Run, program: Program, separator: Separator, fractional_cuts: bool) -> None:
-    master = separator.master
-    switches = master.switches
+def blind_if_unbounded(run: Run, master: InterdictionMaster) -> None:
+    """A ray leaves the switches alone, so the restricted problem of any decision has it too."""
+    if run.solver().solve_linear(master.program).value == -math.inf:
+        run.is_blind = True
+        master.builder.restart(master.program.but(cost=np.zeros(master.program.width)))
+
+
+def _search_tree(run: Run, master: InterdictionMaster, fractional_cuts: bool) -> None:
+    program, switches, separator = master.builder.program(), master.switches, Separator(run, master)
 
     def visit(tree: Tree, point: Floats | None) -> None:
         run.raise_bound(tree.bound() + master.offset)
@@ -61,12 +66,12 @@ def _search_tree(run: Run, program: Program, separator: Separator, fractional_cu
             cuts = [] if point is None else separator.at_decision(point)
             is_stuck = not cuts
         else:
-            rounds = _NODE_ROUNDS if tree.depth else _ROOT_ROUNDS
+            rounds = _NODE_ROUNDS if tree.depth else ROOT_ROUNDS
             cuts = separator.at_fraction(point) if fractional_cuts and tree.visits < rounds else []
             is_stuck = False
         for cut in cuts:
             tree.require(Inequality(*cut), local=False)
-        if point is not None and run.cannot_improve(program.cost @ point + master.offset):
+        if point is not None and run.prunes(program.cost @ point + master.offset):
             tree.close()
         elif is_stuck and (open_switches := switches[(lower < upper)[switches]]).size:
             tree.branch_at(open_switches[0], lower[open_switches[0]] + 0.5)
@@ -76,43 +81,9 @@ def _search_tree(run: Run, program: Program, separator: Separator, fractional_cu
 
     tree = Tree(program, run.clock, TreeSettings(first=switches))
     try:
-        tree.search(visit, lambda: run.value - master.offset)
+        tree.search(visit, lambda: run.cutoff - master.offset)
     finally:
         run.statistics["nodes"] = tree.nodes
-
-
-def _loop(run: Run, program: Program, separator: Separator, fractional_cuts: bool) -> None:
-    """The same cuts without callbacks: each round separates every point that the solver met."""
-    master, solver = separator.master, run.solver(quick=True)
-    for _ in range(_ROOT_ROUNDS * fractional_cuts):
-        relaxed = solver.solve_linear(program).point
-        cuts = [] if relaxed is None else separator.at_fraction(relaxed)
-        if not cuts:
-            break
-        program = _with_cuts(program, cuts)
-    while True:
-        met: list[Floats] = []
-        try:
-            optimum = solver.solve(
-                program,
-                run.value - master.offset,
-                met.append,
-                lambda bound: run.raise_bound(bound + master.offset),
-            )
-        finally:
-            run.statistics["nodes"] = solver.nodes
-        run.statistics["rounds"] += 1
-        if optimum.point is None:
-            return
-        run.raise_bound(optimum.value + master.offset)
-        cuts = separator.at_decision(optimum.point) or [separator.no_good(optimum.point)]
-        cuts += [cut for point in met for cut in separator.at_decision(point)]
-        program = _with_cuts(program, cuts)
-
-
-def _with_cuts(program: Program, cuts: list[tuple[Floats, float]]) -> Program:
-    rows, sides = zip(*cuts, strict=True)
-    return program.with_rows(np.array(rows), np.array(sides), np.inf)
 
 
 def _is_whole(program: Program, point: Floats) -> bool:

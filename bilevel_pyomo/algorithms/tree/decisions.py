@@ -47,7 +47,7 @@ def increasing_objective(
     """`escapes` are the forms that can pass their thresholds. None if M is not safe."""
     value = float(cost @ response)
     big_m = max(highest_value - value, 0.0)
-    if big_m > tolerances.SAFE_COEFFICIENT:
+    if big_m > tolerances.SAFE_BIG_M:
         return None
     flips = _flips(linking, response, program.lower, program.upper)
     flips *= big_m * (escapes * flips > 0).any(axis=0)

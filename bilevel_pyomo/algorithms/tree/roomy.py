@@ -9,13 +9,11 @@ over the follower's own domain and binary w. A row with `w_i = 0` gives no term 
 """
 
 import numpy as np
-from scipy import sparse
 
 from ...backends.exact import ExactSolver
 from ...core.arrays import Floats, only_columns, selection
 from ...core.bounds import largest_activity, one_sided
 from ...core.problem import BilevelProblem
-from ...core.program import Program
 from ...reformulations.builder import Builder
 
 
@@ -27,15 +25,8 @@ class RoomyResponses:
         self._leader_part = only_columns(rows, ~problem.is_follower_column)
         self._follower_part = rows[:, columns]
         self._cost = problem.follower_cost[columns]
-        self._domain = Program(
-            cost=np.zeros(len(columns)),
-            lower=program.lower[columns],
-            upper=program.upper[columns],
-            integer=program.integer[columns],
-            matrix=sparse.csr_array((0, len(columns))),
-            row_lower=np.empty(0),
-            row_upper=np.empty(0),
-        )
+        no_rows = program.keeping_rows(columns[:0]).keeping_columns(columns)
+        self._domain = no_rows.but(cost=np.zeros(len(columns)))
 
     def find(self, point: Floats, optimum: float, lower: Floats, upper: Floats) -> Floats | None:
         """`point` with such a response. `optimum` is the follower's, and beats the point's."""

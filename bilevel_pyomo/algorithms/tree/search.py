@@ -36,7 +36,7 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
     first = run.problem.linking_columns if options.branching == "linking" else None
     tree = Tree(relaxation, run.clock, TreeSettings(first, bool(options.solver_cuts)))
     try:
-        tree.search(_Visitor(run, relaxation, options, tree).visit, lambda: run.value)
+        tree.search(_Visitor(run, relaxation, options, tree).visit, lambda: run.cutoff)
     finally:
         run.statistics["nodes"] = tree.nodes
 
@@ -94,9 +94,9 @@ class _Visitor:
             run.offer_if_feasible(rounded)
         value = float(self._relaxation.cost @ point)
         # Whether a point this close to optimal is feasible is left to the restricted problem.
-        if excess < SMALLEST_VIOLATION and not run.cannot_improve(value):
+        if excess < SMALLEST_VIOLATION and not run.prunes(value):
             self._settler.settle(rounded)
-        if run.cannot_improve(value):
+        if run.prunes(value):
             tree.close()
         elif response is None or excess < SMALLEST_VIOLATION:
             self._branch_on_linking(rounded)

@@ -33,10 +33,10 @@ class Settler:
         run, oracle = self._run, self._run.oracle
         if oracle.decision(point) in self._refuted:
             return
-        target = oracle.target(point, run.value)
+        target = run.restricted.target(point, run.value)
         is_refuted = target == np.inf or self.responses.cheapest_at(point) < target
         if not is_refuted and run.point is not None and target > -np.inf:
-            better = oracle.better_than(point, target)
+            better = oracle.better_than(point, target, run.restricted.response_is_best)
             if is_refuted := better is not None:
                 self.responses.add(better)
         if is_refuted:
@@ -55,7 +55,9 @@ class Settler:
         run, linking = self._run, self._run.problem.linking_columns
         columns = linking[(lower < upper)[linking]]
         idle = columns[self._only_hinders[columns]]
-        is_worthwhile = len(idle) and not run.oracle.response_is_best
+        is_worthwhile = len(idle) and not (
+            run.restricted.response_is_best or run.problem.is_pessimistic
+        )
         response = self.respond(point) if is_worthwhile else None
         if response is not None:
             escapes = self.responses.disjunction(response.point, lower, upper).normals
@@ -66,6 +68,6 @@ class Settler:
         region = self._relaxation.fixing(linking, point[linking])
         region.upper[idle] = upper[idle]
         run.take(
-            run.oracle.best_point_within(region.lower, region.upper, response.value, run.value)
+            run.restricted.best_point_within(region.lower, region.upper, response.value, run.value)
         )
         return np.setdiff1d(columns, idle)

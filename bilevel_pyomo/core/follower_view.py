@@ -1,0 +1,93 @@
+"""A follower's own program, once all other columns have values."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import sparse
+
+from .arrays import Floats, Indices, Matrix, only_columns, selection
+from .problem import BilevelProblem, Follower
+from .program import Program
+
+
+class ParametricProgram:
+    """A linear program over some columns, whose row sides move with the values of the others."""
+
+    def __init__(self, whole: Program, columns: Indices, rows: Indices, cost: Floats) -> None:
+        matrix = whole.matrix[rows]
+        self.columns = columns
+        outside = np.ones(whole.width, dtype=bool)
+        outside[columns] = False
+        self._outside = only_columns(matrix, outside)
+        self.program = whole.keeping_rows(rows).keeping_columns(columns).but(cost=cost)
+
+    def shift(self, point: Floats) -> Floats:
+        return self._outside @ point
+
+    def at(self, point: Floats) -> Program:
+        return _shifted(self.program, self.shift(point))
+
+
+class FollowerView:
+    """Also serves a follower with products. Its rows are linear in its own columns."""
+
+    def __init__(self, problem: BilevelProblem, follower: Follower) -> None:
+        whole = problem.high_point
+        self.follower, self._width = follower, whole.width
+        self._linear = ParametricProgram(whole, follower.columns, follower.rows, follower.cost)
+        self._rows = whole.matrix[follower.rows] if len(whole.products) else None
+        # Each line is a product, its factor that is the follower's, and its other factor.
+        both_ways = np.vstack([whole.products, whole.products[:, [0, 2, 1]]])
+        self._moved = both_ways[np.isin(both_ways[:, 1], follower.columns)]
+
+    def at(self, point: Floats) -> Program:
+        """The program, with a quadratic objective replaced by its tangent at the point."""
+        if self._rows is None or len(self._moved) == 0:
+            return self._linear.at(point)
+        follower, jacobian = self.follower, self.jacobian(point)
+        matrix = sparse.csr_array(self._rows @ jacobian)
+        matrix.eliminate_zeros()
+        cost = follower.cost + follower.other_cost @ jacobian[follower.other_columns]
+        shift = self._rows @ point - matrix @ point[follower.columns]
+        return _shifted(self._linear.program.but(matrix=matrix, cost=cost), shift)
+
+    def jacobian(self, point: Floats) -> Matrix:
+        """How every column moves with the follower's own."""
+        columns, (products, own, other) = self.follower.columns, self._moved.T
+        entries = point[other], (products, np.searchsorted(columns, own))
+        moved = sparse.csr_array(entries, shape=(self._width, len(columns)))
+        return sparse.csr_array(selection(columns, self._width).T + moved)
+
+    def hessian(self, columns: Indices, values: Floats) -> Matrix:
+        """The second derivatives, in the follower's own columns, of `values @ v[columns]`."""
+        own_columns = self.follower.columns
+        products, own, other = self._moved[np.isin(self._moved[:, 2], own_columns)].T
+        weights = np.bincount(columns, values, self._width)[products]
+        places = np.searchsorted(own_columns, own), np.searchsorted(own_columns, other)
+        hessian = sparse.csr_array((weights, places), shape=(len(own_columns),) * 2)
+        hessian.eliminate_zeros()
+        return hessian
+
+    def own_hessian(self) -> Matrix:
+        return self.hessian(self.follower.other_columns, self.follower.other_cost)
+
+
+def independent_parts(program: Program) -> Sequence[Indices]:
+    """Groups of columns that share no row."""
+    pattern = abs(program.matrix).sign()
+    reached = np.arange(program.width) == np.argmax(pattern.sum(axis=0)) if program.width else None
+    # Most followers are in one piece, which a few products show without importing NetworkX.
+    for _ in range(30):
+        if reached is None or (reached | (program.lower == program.upper)).all():
+            return [np.arange(program.width)]
+        reached = reached | ((pattern @ reached) @ pattern > 0)
+    import networkx
+
+    graph = networkx.empty_graph(program.width)
+    for row in np.split(pattern.indices, pattern.indptr[1:-1]):
+        networkx.add_path(graph, row.tolist())
+    return [np.array(sorted(part)) for part in networkx.connected_components(graph)]
+
+
+def _shifted(program: Program, shift: Floats) -> Program:
+    return program.but(row_lower=program.row_lower - shift, row_upper=program.row_upper - shift)

@@ -1,0 +1,55 @@
+"""Names that every LP and MPS reader takes for names.
+
+The user's columns are named first, and in a way that depends on them alone. So a solution file
+maps back without the export at hand.
+"""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+
+_LONGEST = 90
+_BRACKETS = str.maketrans("[],", "()_")
+_ILLEGAL = re.compile(r"[^A-Za-z0-9_.()]")
+# Readers take these for numbers, exponents or keywords.
+_MISREAD = re.compile(
+    r"[0-9.()]|e[0-9e]|inf|nan|$|(e|min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|st|s\.t\.?|st\."
+    r"|subject|such|to|that|bounds?|free|bin|binary|binaries|gen|generals?|int|integers?|semis?"
+    r"|sos|s[12]|end|name|rows|columns|rhs|ranges|endata|objsense|marker)$",
+    re.IGNORECASE,
+)
+
+
+class Namer:
+    """Hands out legal names, never the same one twice."""
+
+    def __init__(self) -> None:
+        self._taken: set[str] = set()
+        self._next_suffix: dict[str, int] = {}
+
+    def names(self, wanted: Iterable[str]) -> list[str]:
+        return list(map(self.name, wanted))
+
+    def name(self, wanted: str) -> str:
+        name = base = _legal(wanted)
+        while name in self._taken:
+            self._next_suffix[base] = self._next_suffix.get(base, 1) + 1
+            name = f"{base}_{self._next_suffix[base]}"
+        self._taken.add(name)
+        return name
+
+
+def is_recognisable(name: str, written: str) -> bool:
+    """Whether only the brackets and commas have changed."""
+    return name.translate(_BRACKETS) == written
+
+
+def _legal(name: str) -> str:
+    name = name.translate(_BRACKETS)
+    if not name.isascii():
+        letters = (
+            each for each in unicodedata.normalize("NFKD", name) if not unicodedata.combining(each)
+        )
+        name = "".join(each if each.isascii() else f"u{ord(each):x}" for each in letters)
+    name = _ILLEGAL.sub("_", name)[:_LONGEST]
+    return "_" + name if _MISREAD.match(name) else name

@@ -1,0 +1,183 @@
+"""A program as LP or free MPS text.
+
+HiGHS's writers drop SOS1 pairs and products, and both its and SCIP's round to 15 digits. These
+write every number so that it reads back the same, in the forms that CBC and GLPK also accept.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Floats, Matrix, as_rows, selection, stack
+from ..core.program import Program
+
+_TERMS_PER_LINE = 4
+_COMMENT_WIDTH = 200
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A program with legal names. Every row has a side, and a range has two names for LP files."""
+
+    program: Program
+    maximises: bool
+    objective: str
+    columns: list[str]
+    rows: list[str]
+    second_sides: dict[int, str]
+    pairs: list[str]
+    products: list[str]
+    comments: list[str]
+
+    @property
+    def cost(self) -> Floats:
+        return 0.0 - self.program.cost if self.maximises else self.program.cost
+
+
+def lp_lines(listing: Listing) -> Iterator[str]:
+    program, names = listing.program, listing.columns
+    yield from _comments("\\", listing.comments)
+    yield "Maximize" if listing.maximises else "Minimize"
+    # A column must appear somewhere, or some readers forget it.
+    is_listed = (listing.cost != 0) | (
+        np.bincount(program.matrix.indices, minlength=program.width) == 0
+    )
+    columns = np.flatnonzero(is_listed) if is_listed.any() else np.arange(1)
+    terms = _terms(listing.cost[columns], [names[column] for column in columns.tolist()])
+    yield f" {listing.objective}: {_wrapped(terms)}"
+    yield "Subject To"
+    terms = _terms(
+        program.matrix.data, [names[column] for column in program.matrix.indices.tolist()]
+    )
+    starts, lower, upper = (
+        each.tolist() for each in (program.matrix.indptr, program.row_lower, program.row_upper)
+    )
+    for row, name in enumerate(listing.rows):
+        body = _wrapped(terms[starts[row] : starts[row + 1]]) or f"0 {names[0]}"
+        if lower[row] == upper[row]:
+            yield f" {name}: {body} = {_number(lower[row])}"
+            continue
+        if lower[row] > -math.inf:
+            yield f" {name}: {body} >= {_number(lower[row])}"
+        if upper[row] < math.inf:
+            yield f" {listing.second_sides.get(row, name)}: {body} <= {_number(upper[row])}"
+    for name, (result, first, second) in zip(
+        listing.products, program.products.tolist(), strict=True
+    ):
+        product = f"{names[first]} ^2" if first == second else f"{names[first]} * {names[second]}"
+        yield f" {name}: -1 {names[result]} + [ {product} ] = 0"
+    yield "Bounds"
+    for name, low, high in zip(names, program.lower.tolist(), program.upper.tolist(), strict=True):
+        if (low, high) == (-math.inf, math.inf):
+            yield f" {name} free"
+        elif (low, high) != (0.0, math.inf):
+            yield f" {_number(low)} <= {name} <= {_number(high) if high < math.inf else '+inf'}"
+    if program.integer.any():
+        yield "General"
+        yield from (f" {names[column]}" for column in np.flatnonzero(program.integer).tolist())
+    if listing.pairs:
+        yield "SOS"
+        for name, (first, second) in zip(listing.pairs, program.pairs.tolist(), strict=True):
+            yield f" {name}: S1:: {names[first]}:1 {names[second]}:2"
+    yield "End"
+
+
+def mps_lines(listing: Listing) -> Iterator[str]:
+    program, names = listing.program, listing.columns
+    yield from _comments("*", listing.comments)
+    yield "NAME bilevel FREE"
+    if listing.maximises:
+        yield "OBJSENSE\n MAX"
+    yield f"ROWS\n N {listing.objective}"
+    lower, upper = program.row_lower, program.row_upper
+    kinds = np.select([lower == upper, np.isfinite(upper)], ["E", "L"], "G").tolist()
+    yield from (f" {kind} {name}" for kind, name in zip(kinds, listing.rows, strict=True))
+    yield from (f" E {name}" for name in listing.products)
+    yield "COLUMNS"
+    results = selection(program.products[:, 0], program.width, -1.0)
+    matrix = stack(as_rows(listing.cost), program.matrix, results)
+    yield from _mps_columns(
+        matrix.T.tocsr(), [listing.objective, *listing.rows, *listing.products], listing
+    )
+    yield "RHS"
+    sides = np.where(np.isfinite(upper), upper, lower)
+    yield from (
+        f" rhs {listing.rows[i]} {_number(sides[i])}" for i in np.flatnonzero(sides).tolist()
+    )
+    if listing.second_sides:
+        yield "RANGES"
+        yield from (
+            f" rng {listing.rows[i]} {_number(upper[i] - lower[i])}" for i in listing.second_sides
+        )
+    yield "BOUNDS"
+    columns = zip(
+        names, program.integer.tolist(), program.lower.tolist(), program.upper.tolist(), strict=True
+    )
+    for name, is_integer, low, high in columns:
+        if (low, high) == (-math.inf, math.inf):
+            yield f" FR bnd {name}"
+        elif is_integer or (low, high) != (0.0, math.inf):
+            # Both bounds are spelled out: readers differ on what a missing one means.
+            yield f" LO bnd {name} {_number(low)}" if low > -math.inf else f" MI bnd {name}"
+            yield f" UP bnd {name} {_number(high)}" if high < math.inf else f" PL bnd {name}"
+    if listing.pairs:
+        yield "SOS"
+        for name, (first, second) in zip(listing.pairs, program.pairs.tolist(), strict=True):
+            yield f" S1 {name}\n    {names[first]} 1\n    {names[second]} 2"
+    for name, (_, first, second) in zip(listing.products, program.products.tolist(), strict=True):
+        yield f"QCMATRIX {name}"
+        if first == second:
+            yield f" {names[first]} {names[first]} 1"
+        else:
+            yield f" {names[first]} {names[second]} 0.5\n {names[second]} {names[first]} 0.5"
+    yield "ENDATA"
+
+
+def _mps_columns(by_column: Matrix, rows: list[str], listing: Listing) -> Iterator[str]:
+    starts, indices = by_column.indptr.tolist(), by_column.indices.tolist()
+    entries = [
+        f"{rows[row]} {number}"
+        for row, number in zip(indices, _numbers(by_column.data), strict=True)
+    ]
+    in_integers = False
+    for column, (name, is_integer) in enumerate(
+        zip(listing.columns, listing.program.integer.tolist(), strict=True)
+    ):
+        if is_integer != in_integers:
+            in_integers = is_integer
+            yield f" marker 'MARKER' '{'INTORG' if is_integer else 'INTEND'}'"
+        for entry in entries[starts[column] : starts[column + 1]] or [f"{rows[0]} 0"]:
+            yield f" {name} {entry}"
+    if in_integers:
+        yield " marker 'MARKER' 'INTEND'"
+
+
+def _comments(mark: str, comments: list[str]) -> Iterator[str]:
+    """Users' text stays inside the comment: escaped to ASCII, and short enough for any reader."""
+    for comment in comments:
+        text = comment.encode("unicode_escape").decode("ascii")
+        for start in range(0, len(text), _COMMENT_WIDTH):
+            yield f"{mark} {'  ' * (start > 0)}{text[start : start + _COMMENT_WIDTH]}"
+
+
+def _terms(values: Floats, names: list[str]) -> list[str]:
+    signs = np.where(values < 0, "-", "+").tolist()
+    return list(map("{}{} {}".format, signs, _numbers(np.abs(values)), names))
+
+
+def _wrapped(terms: list[str]) -> str:
+    if len(terms) <= _TERMS_PER_LINE:
+        return " ".join(terms)
+    starts = range(0, len(terms), _TERMS_PER_LINE)
+    return "\n  ".join(" ".join(terms[start : start + _TERMS_PER_LINE]) for start in starts)
+
+
+def _numbers(values: Floats) -> list[str]:
+    distinct, position = np.unique(values, return_inverse=True)
+    return list(map([_number(value) for value in distinct.tolist()].__getitem__, position.tolist()))
+
+
+def _number(value: float) -> str:
+    return repr(float(value) + 0.0).removesuffix(".0")

@@ -1,0 +1,73 @@
+"""Bounds that some optimal multipliers of each response obey, from the follower's matrix alone.
+
+*Packing.* Call a column one-signed if all its row entries resist a move in one direction, and it
+has a bound in the other. If all columns of a row are one-signed, its multiplier need not exceed
+`max_j (gain of moving column j) / |G_ij|`: lowering it that far keeps the duals feasible and their
+value no worse.
+
+*Network.* If the rows, up to scale, form the incidence matrix of a graph, every basis has an
+inverse of zeros and ones. A basic dual solution then obeys
+`|u_i| <= |gradient|_1 / (the row's scale)`.
+
+The two speak of different optimal multipliers, so only one of them is used.
+"""
+
+import numpy as np
+from scipy import sparse
+
+from ..core import tolerances
+from ..core.arrays import Floats, Matrix, entry_rows, reduce_rows
+from .duality import DualSystem
+
+
+def structural_bounds(system: DualSystem, lowest: Floats, highest: Floats) -> tuple[Floats, str]:
+    """Limits on the size of each multiplier, given the range of the gradient, and the reason."""
+    sides = system.sides
+    limits = np.full(len(sides.values), np.inf)
+    rows = np.flatnonzero(~sides.is_bound)
+    matrix = system.own[rows]
+    limits[rows] = _packing_limits(system, matrix, sides.is_equality[rows], lowest, highest)
+    if np.isinf(limits[rows]).any() and _is_network(matrix):
+        problem = system.problem
+        own = problem.follower_columns
+        size = np.maximum(abs(lowest), abs(highest))[own]
+        totals = np.bincount(problem.column_owner[own], size, len(problem.followers))
+        scales = reduce_rows(np.maximum, system.own, abs(system.own.data), 1.0)
+        return totals[sides.owners] / scales, "the network structure"
+    return limits, "the packing structure"
+
+
+def _packing_limits(
+    system: DualSystem, matrix: Matrix, is_equality: np.ndarray, lowest: Floats, highest: Floats
+) -> Floats:
+    program = system.problem.high_point
+    columns, values, both = matrix.indices, matrix.data, is_equality[entry_rows(matrix)]
+    resists_rise = np.bincount(columns[(values < 0) | both], minlength=program.width) > 0
+    resists_fall = np.bincount(columns[(values > 0) | both], minlength=program.width) > 0
+    gain = np.select(
+        [~resists_fall & np.isfinite(program.lower), ~resists_rise & np.isfinite(program.upper)],
+        [-lowest, highest],
+        np.inf,
+    )
+    return reduce_rows(np.maximum, matrix, np.maximum(gain[columns], 0.0) / abs(values), 0.0)
+
+
+def _is_network(matrix: Matrix) -> bool:
+    """Whether rows can be negated so that each column has at most one +1 and one -1."""
+    from scipy.sparse.csgraph import connected_components  # Slow to import.
+
+    matrix = matrix[np.diff(matrix.indptr) > 1]
+    size = abs(matrix.data)
+    largest, smallest = (reduce_rows(end, matrix, size, 1.0) for end in (np.maximum, np.minimum))
+    by_column = matrix.T.tocsr()
+    counts = np.diff(by_column.indptr)
+    if (largest > smallest * (1 + tolerances.RATIONAL)).any() or (counts > 2).any():
+        return False
+    # Node i is row i kept and node i + n is row i negated; an edge joins choices that go together.
+    first, count = by_column.indptr[:-1][counts == 2], matrix.shape[0]
+    flips = count * (by_column.data[first] * by_column.data[first + 1] > 0)
+    one, other = by_column.indices[first], by_column.indices[first + 1]
+    ends = np.append(one, one + count), np.append(other + flips, other + count - flips)
+    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(2 * count, 2 * count))
+    labels = connected_components(graph, directed=False)[1]
+    return bool((labels[:count] != labels[count:]).all())

@@ -1,0 +1,170 @@
+"""Bounds on the columns of a dual system, for big-M values and for linearised products.
+
+Most hold at every KKT point: they come from propagation, or from LPs over the system with the
+duality gap relaxed by its envelope (a stronger form of the inequality of Kleinert, Labbe, Plein
+and Schmidt, 2021). Those from `dual_structure` hold for *some* optimal multipliers of each
+response, so they are left out once the leader uses duals.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..backends.exact import ExactSolver
+from ..core import tolerances
+from ..core.arrays import Floats, Indices
+from ..core.bounds import largest_activity, propagate, smallest_activity
+from ..core.program import Program
+from ..core.scaling import round_down, round_up, scale_program
+from .builder import Builder
+from .dual_structure import structural_bounds
+from .duality import DualSystem
+from .products import add_envelope
+
+# LPs stop once their number times the program's size passes this.
+LP_EFFORT = 3e6
+
+
+@dataclass
+class ProvedBounds:
+    """`reasons[j]` says what proved the last bound on column j."""
+
+    lower: Floats
+    upper: Floats
+    reasons: np.ndarray
+
+    @property
+    def box(self) -> tuple[Floats, Floats]:
+        return self.lower, self.upper
+
+    def narrow(
+        self, columns: Indices, lower: Floats | float, upper: Floats | float, reason: str
+    ) -> None:
+        moved = (lower > self.lower[columns]) | (upper < self.upper[columns])
+        self.reasons[columns[moved]] = reason
+        self.lower[columns] = np.maximum(self.lower[columns], lower)
+        self.upper[columns] = np.maximum(
+            np.minimum(self.upper[columns], upper), self.lower[columns]
+        )
+
+    def applied_to(self, program: Program) -> Program:
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[: len(self.lower)], upper[: len(self.upper)] = self.lower, self.upper
+        return program.but(lower=lower, upper=upper)
+
+
+def prove_bounds(
+    system: DualSystem, solver: ExactSolver, wanted: Indices, effort: float = LP_EFFORT
+) -> ProvedBounds:
+    """LPs are spent on the `wanted` columns only. The system's problem must be scaled."""
+    program = system.builder.program()
+    reasons = np.full(program.width, "its own bounds", dtype=object)
+    bounds = ProvedBounds(program.lower.copy(), program.upper.copy(), reasons)
+    problem = system.problem
+    _propagate(bounds, problem.high_point)
+    factors = np.union1d(problem.linking_columns, problem.high_point.products[:, 1:])
+    tighten_by_lp(bounds, problem.high_point, factors, solver, effort)
+    gradient = _gradient(system, bounds)
+    if len(problem.duals) + system.varying.nnz == 0:
+        limits, reason = structural_bounds(system, *gradient)
+        bounds.narrow(system.duals, -limits, limits, reason)
+    _propagate(bounds, program)
+    _bound_the_bound_duals(system, bounds, gradient)
+    if effort >= program.matrix.nnz:
+        relaxed = system.builder.copy()
+        add_relaxed_gap(system, relaxed, bounds)
+        # The rows' multipliers come first, since they bound most of the others.
+        for columns in (np.intersect1d(system.duals[~system.sides.is_bound], wanted), wanted):
+            tighten_by_lp(bounds, relaxed.program(), columns, solver, effort)
+            _bound_the_bound_duals(system, bounds, gradient)
+    return bounds
+
+
+def add_gap(
+    system: DualSystem, builder: Builder, bounds: ProvedBounds
+) -> tuple[Indices, ProvedBounds]:
+    """Add the duality gap. Return its products, and the bounds extended to its columns."""
+    rows = builder.height
+    used = system.add_gap_rows(builder)
+    program = bounds.applied_to(builder.program())
+    reasons = np.full(program.width, "the bounds of its duals", dtype=object)
+    reasons[: len(bounds.reasons)] = bounds.reasons
+    wider = ProvedBounds(program.lower, program.upper, reasons)
+    for group in builder.column_groups:
+        if group.role == "price":
+            definitions = program.matrix[rows : rows + len(group.keys)][:, : len(bounds.lower)]
+            wider.lower[group.positions] = -largest_activity(definitions, *bounds.box)
+            wider.upper[group.positions] = -smallest_activity(definitions, *bounds.box)
+    return program.products[np.isin(program.products[:, 0], used)], wider
+
+
+def add_relaxed_gap(system: DualSystem, builder: Builder, bounds: ProvedBounds) -> None:
+    """Valid rows: the duality gap with each of its new products replaced by its envelope."""
+    width = builder.width
+    products, wider = add_gap(system, builder, bounds)
+    add_envelope(builder, [str(k + 1) for k in range(len(products))], products, wider.box)
+    builder.drop_products(products[products[:, 0] >= width])
+
+
+def tighten_by_lp(
+    bounds: ProvedBounds, program: Program, columns: Indices, solver: ExactSolver, effort: float
+) -> None:
+    """Replace the bounds that are missing or too large to be of use."""
+    ends = [(j, 1.0) for j in columns[bounds.upper[columns] > tolerances.SAFE_BIG_M].tolist()]
+    ends += [(j, -1.0) for j in columns[bounds.lower[columns] < -tolerances.SAFE_BIG_M].tolist()]
+    if len(ends) == 0 or len(ends) * program.matrix.nnz > effort:
+        return
+    width = min(program.width, len(bounds.lower))
+    known = ProvedBounds(bounds.lower[:width], bounds.upper[:width], bounds.reasons)
+    linear = scale_program(known.applied_to(program).continuous())[0]
+    for column, sign in ends:
+        cost = np.zeros(program.width)
+        cost[column] = -sign
+        reach = -solver.solve_linear(linear.but(cost=cost)).value
+        if reach == -np.inf:
+            # Nothing is feasible, so any bound is true.
+            reach = sign * float(np.clip(0.0, bounds.lower[column], bounds.upper[column]))
+        reach = np.ceil((reach + tolerances.FEASIBILITY * (1.0 + abs(reach))) * 1024) / 1024
+        lower, upper = (-np.inf, reach) if sign > 0 else (-reach, np.inf)
+        whole = program.integer[column]
+        bounds.narrow(
+            np.array([column]),
+            round_up(np.array([lower]), whole),
+            round_down(np.array([upper]), whole),
+            "an LP",
+        )
+
+
+def _propagate(bounds: ProvedBounds, program: Program) -> None:
+    width = program.width
+    tighter = propagate(
+        program.but(lower=bounds.lower[:width].copy(), upper=bounds.upper[:width].copy())
+    )
+    if tighter is not None:
+        bounds.narrow(np.arange(width), tighter.lower, tighter.upper, "propagation")
+
+
+def _gradient(system: DualSystem, bounds: ProvedBounds) -> tuple[Floats, Floats]:
+    """The range of `d + H v`."""
+    cost = system.problem.follower_cost
+    return (
+        cost + smallest_activity(system.curvature, *bounds.box),
+        cost + largest_activity(system.curvature, *bounds.box),
+    )
+
+
+def _bound_the_bound_duals(
+    system: DualSystem, bounds: ProvedBounds, gradient: tuple[Floats, Floats]
+) -> None:
+    """Only one bound of a column is tight, so its multiplier is the column's reduced cost."""
+    sides = system.sides
+    if system.varying.nnz:
+        return
+    rows, chosen = ~sides.is_bound, np.flatnonzero(sides.is_bound & ~sides.is_equality)
+    by_column = system.own[rows].T.tocsr()
+    box = bounds.lower[system.duals[rows]], bounds.upper[system.duals[rows]]
+    highest = gradient[1] - smallest_activity(by_column, *box)
+    lowest = gradient[0] - largest_activity(by_column, *box)
+    columns = sides.sources[chosen]
+    limits = np.maximum(np.where(sides.signs[chosen] > 0, highest[columns], -lowest[columns]), 0.0)
+    bounds.narrow(system.duals[chosen], 0.0, limits, "the range of its reduced cost")
