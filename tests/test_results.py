@@ -126,7 +126,7 @@ def test_an_exception_in_a_callback_reaches_the_user(make, family, method, backe
     def fail(*_):
         raise ZeroDivisionError("from inside")
 
-    monkeypatch.setattr(Run, "offer", fail)
+    monkeypatch.setattr(Run, "try_point", fail)
     with pytest.raises(ZeroDivisionError, match="from inside"):
         bp.solve(to_model(make(family, 1)), method, backend)
 

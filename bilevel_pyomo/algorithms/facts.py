@@ -118,9 +118,11 @@ class Facts:
         """Spatial branching need not end on an unbounded factor."""
         program = self.strong_duality.builder.program()
         factors = program.products[:, 1:]
-        if np.isfinite(program.lower[factors]).all() and np.isfinite(program.upper[factors]).all():
-            return None
-        return "a product in the duality gap has a factor with no proved bound"
+        if np.isinf(program.upper[factors] - program.lower[factors]).any():
+            return "a product in the duality gap has a factor with no proved bound"
+        if len(factors) and self.solver.solve_linear(self.convex.high_point).value == -np.inf:
+            return "the duality gap has products, and the high-point relaxation is unbounded"
+        return None
 
     @cached_property
     def _unbounded_column(self) -> int | None:

@@ -35,8 +35,10 @@ def _solve(run: Run, reformulation: Reformulation) -> None:
         if run.cannot_improve(float(program.cost @ point)):
             return
         for candidate in (polisher.polished(program, point), point):
-            if candidate is not None and run.try_point(whole.rounded(candidate[: whole.width])):
-                return
+            if candidate is not None:
+                own = whole.rounded(candidate[: whole.width])
+                if run.cannot_improve(float(whole.cost @ own)) or run.try_point(own):
+                    return
 
     try:
         on_bound = None if run.assumptions else run.raise_bound

@@ -104,6 +104,7 @@ class ScipSession:
         self._model = model = ScipModel(program)
         model.branch_first(request.branch_first)
         if len(program.products):
+            model.scip.setParam("numerics/feastol", tolerances.ROUNDOFF)
             # Spatial branching closes a gap only in the limit.
             model.scip.setParams(
                 {"limits/gap": tolerances.ROUNDOFF, "limits/absgap": tolerances.SOLVER}

@@ -9,6 +9,9 @@ ROUNDOFF = 1e-9
 SOLVER = 1e-7
 """What the solvers are asked for: tighter than FEASIBILITY, so that their points pass."""
 
+OUTSIDE = 1e-5
+"""Another solver's point is moved this far, at most, onto an exact response."""
+
 RATIONAL = 4e-15
 """Relative distance within which a coefficient is read as a fraction, such as 1/3."""
 

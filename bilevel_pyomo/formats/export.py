@@ -95,7 +95,7 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
     ]
 
     def generated(groups: list[Group]) -> list[str]:
-        return namer.names(f"{PREFIX}{group.role}[{key}]" for group in groups for key in group.keys)
+        return [name for group in groups for name in namer.indexed(PREFIX + group.role, group.keys)]
 
     columns = [own_columns[j] for j in reformulation.columns.tolist()] + generated(
         builder.column_groups

@@ -4,12 +4,12 @@ The user's columns are named first, and in a way that depends on them alone. So 
 maps back without the export at hand.
 """
 
+import functools
 import re
 import unicodedata
 from collections.abc import Iterable
 
 _LONGEST = 90
-_BRACKETS = str.maketrans("[],", "()_")
 _ILLEGAL = re.compile(r"[^A-Za-z0-9_.()]")
 # Readers take these for numbers, exponents or keywords.
 _MISREAD = re.compile(
@@ -25,13 +25,27 @@ class Namer:
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
+        self._plain = functools.cache(_plain)
         self._next_suffix: dict[str, int] = {}
 
     def names(self, wanted: Iterable[str]) -> list[str]:
         return list(map(self.name, wanted))
 
+    def indexed(self, prefix: str, keys: Iterable[str]) -> list[str]:
+        """`prefix(key)` for each key. The prefix is legal, and keys recur, so they are cached."""
+        room = _LONGEST - len(prefix) - 2
+        names = [f"{prefix}({key[:room]})" for key in map(self._plain, keys)]
+        if len(set(names)) < len(names) or not self._taken.isdisjoint(names):
+            return list(map(self._unique, names))
+        self._taken.update(names)
+        return names
+
     def name(self, wanted: str) -> str:
-        name = base = _legal(wanted)
+        name = self._plain(wanted)[:_LONGEST]
+        return self._unique("_" + name if _MISREAD.match(name) else name)
+
+    def _unique(self, base: str) -> str:
+        name = base
         while name in self._taken:
             self._next_suffix[base] = self._next_suffix.get(base, 1) + 1
             name = f"{base}_{self._next_suffix[base]}"
@@ -41,15 +55,18 @@ class Namer:
 
 def is_recognisable(name: str, written: str) -> bool:
     """Whether only the brackets and commas have changed."""
-    return name.translate(_BRACKETS) == written
+    return _rebracketed(name) == written
 
 
-def _legal(name: str) -> str:
-    name = name.translate(_BRACKETS)
+def _rebracketed(name: str) -> str:
+    return name.replace("[", "(").replace("]", ")").replace(",", "_")
+
+
+def _plain(name: str) -> str:
+    name = _rebracketed(name)
     if not name.isascii():
         letters = (
             each for each in unicodedata.normalize("NFKD", name) if not unicodedata.combining(each)
         )
         name = "".join(each if each.isascii() else f"u{ord(each):x}" for each in letters)
-    name = _ILLEGAL.sub("_", name)[:_LONGEST]
-    return "_" + name if _MISREAD.match(name) else name
+    return _ILLEGAL.sub("_", name)

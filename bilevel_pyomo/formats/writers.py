@@ -4,6 +4,7 @@ HiGHS's writers drop SOS1 pairs and products, and both its and SCIP's round to 1
 write every number so that it reads back the same, in the forms that CBC and GLPK also accept.
 """
 
+import functools
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -179,5 +180,6 @@ def _numbers(values: Floats) -> list[str]:
     return list(map([_number(value) for value in distinct.tolist()].__getitem__, position.tolist()))
 
 
+@functools.lru_cache(maxsize=4096)
 def _number(value: float) -> str:
     return repr(float(value) + 0.0).removesuffix(".0")

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
+from pyomo.common.gc_manager import PauseGC
 
 from ..algorithms.completion import with_best_response
 from ..algorithms.description import Description, describe_problem
@@ -90,7 +91,8 @@ def write(
         write_pair(problem, Path(path))
         return None
     reformulated, _ = reformulate(problem, method, with_named_big_m(options))
-    write_reformulation(reformulated, Path(path))
+    with PauseGC():
+        write_reformulation(reformulated, Path(path))
     return reformulated.report
 
 
@@ -124,7 +126,14 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
         values = Values(point, lacks_follower=not transformed.has_follower)
     needs_response = respond or values.lacks_follower
     extraction.load(with_best_response(problem, values.point) if needs_response else values.point)
-    return _verify(extraction, "auto", worst_case=False)
+    report = _verify(extraction, "auto", worst_case=False)
+    if not report and problem.is_plain and np.isfinite(values.point).all():
+        # The other solver's tolerances may be wider than ours.
+        exact = with_best_response(problem, values.point)
+        if np.allclose(exact, values.point, rtol=tolerances.OUTSIDE, atol=tolerances.OUTSIDE):
+            extraction.load(exact)
+            report = _verify(extraction, "auto", worst_case=False)
+    return report
 
 
 def _extract_bilevel(model: Any) -> Extraction:

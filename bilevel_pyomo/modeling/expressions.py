@@ -5,13 +5,22 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import identify_variables
-from pyomo.repn import generate_standard_repn
+from pyomo.core.base.var import VarData
+from pyomo.core.expr import (
+    LinearExpression,
+    MonomialTermExpression,
+    NegationExpression,
+    SumExpression,
+    identify_variables,
+)
+from pyomo.repn import StandardRepn, generate_standard_repn
 from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import Matrix, entry_rows
 from ..core.errors import ModelError, NotApplicableError
+
+_SUMS = LinearExpression, SumExpression
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,7 +70,7 @@ def evaluated(expression: Any, name: str) -> Any:
     if expression is None:
         raise ModelError(f"{name} has no expression.")
     try:
-        terms = generate_standard_repn(expression)
+        terms = _plain_sum(expression) or generate_standard_repn(expression)
         if math.isfinite(terms.constant):
             return terms
         cause = f"its constant term is {terms.constant}"
@@ -71,6 +80,30 @@ def evaluated(expression: Any, name: str) -> Any:
             if variable.fixed and variable.value is None:
                 cause = f"{variable.name} is fixed without a value"
     raise ModelError(f"{name} cannot be evaluated: {cause}. Give all its data finite values.")
+
+
+def _plain_sum(expression: Any) -> Any:
+    """The usual case, several times faster than Pyomo's general walk. None for anything else."""
+    terms, pending = StandardRepn(), [(1.0, expression)]
+    variables, values = terms.linear_vars, terms.linear_coefs = [], []
+    while pending:
+        sign, node = pending.pop()
+        for term in node.args if node.__class__ in _SUMS else (node,):
+            kind, factor = term.__class__, sign
+            if kind is MonomialTermExpression and term.args[0].__class__ in (int, float):
+                factor, term = sign * term.args[0], term.args[1]
+            elif kind in (int, float):
+                terms.constant += sign * term
+                continue
+            elif kind in _SUMS or kind is NegationExpression:
+                pending.append((sign, term) if kind in _SUMS else (-sign, term.args[0]))
+                continue
+            if not isinstance(term, VarData) or term.fixed:
+                return None
+            if factor:
+                variables.append(term)
+                values.append(factor)
+    return terms
 
 
 def row_sides(lower: Any, upper: Any, name: str) -> tuple[float, float]:

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Var
 from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
 from ..core.arrays import Floats, Indices, Matrix
@@ -46,7 +48,8 @@ class Extraction:
 
 
 def extract(model: Any) -> Extraction:
-    return _Extractor(model).extract()
+    with PauseGC():
+        return _Extractor(model).extract()
 
 
 class _Extractor:
@@ -203,7 +206,7 @@ class _Extractor:
                 self._add_row(level, body - lower, (0, math.inf), name + ".lower" * both, source)
             if upper is not None:
                 self._add_row(level, body - upper, (-math.inf, 0), name + ".upper" * both, source)
-        if source.is_variable_type() or any(map(self._is_decided, interval)):
+        if self._parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
             self._decided += range(first_row, len(self._sides))
 
     def _bounds(self, variable: Any, level: int) -> tuple[float, float]:

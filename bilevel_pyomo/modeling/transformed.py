@@ -70,7 +70,7 @@ class Transformed:
         found = [
             each for role, each in self._with_role(source, "slack_") if role.endswith(side or "")
         ]
-        is_own_slack = source.is_variable_type() and source.lb == 0 and side != "upper"
+        is_own_slack = source.ctype is pyo.Var and source.lb == 0 and side != "upper"
         found += [source] * is_own_slack
         if len(found) != 1:
             remedy = (
@@ -282,7 +282,7 @@ def find_transformed(model: Any) -> Transformed | None:
 
 
 def _retire(source: Any) -> None:
-    if source.is_variable_type():
+    if source.ctype is pyo.Var:
         source.bounds = None, None
     else:
         source.deactivate()

@@ -9,8 +9,13 @@ value no worse.
 inverse of zeros and ones. A basic dual solution then obeys
 `|u_i| <= |gradient|_1 / (the row's scale)`.
 
-The two speak of different optimal multipliers, so only one of them is used.
+*Few bases.* For a small follower, every basic dual solution is worked out.
+
+These speak of different optimal multipliers, so only one of them is used.
 """
+
+import itertools
+import math
 
 import numpy as np
 from scipy import sparse
@@ -18,6 +23,8 @@ from scipy import sparse
 from ..core import tolerances
 from ..core.arrays import Floats, Matrix, entry_rows, reduce_rows
 from .duality import DualSystem
+
+_MOST_ENTRIES = 200_000
 
 
 def structural_bounds(system: DualSystem, lowest: Floats, highest: Floats) -> tuple[Floats, str]:
@@ -27,14 +34,54 @@ def structural_bounds(system: DualSystem, lowest: Floats, highest: Floats) -> tu
     rows = np.flatnonzero(~sides.is_bound)
     matrix = system.own[rows]
     limits[rows] = _packing_limits(system, matrix, sides.is_equality[rows], lowest, highest)
-    if np.isinf(limits[rows]).any() and _is_network(matrix):
+    if np.isfinite(limits[rows]).all():
+        return limits, "the packing structure"
+    if _is_network(matrix):
         problem = system.problem
         own = problem.follower_columns
         size = np.maximum(abs(lowest), abs(highest))[own]
         totals = np.bincount(problem.column_owner[own], size, len(problem.followers))
         scales = reduce_rows(np.maximum, system.own, abs(system.own.data), 1.0)
         return totals[sides.owners] / scales, "the network structure"
+    vertex_limits = _vertex_limits(system, lowest, highest)
+    if vertex_limits is not None:
+        return vertex_limits, "all vertices of the dual polyhedron"
     return limits, "the packing structure"
+
+
+def _vertex_limits(system: DualSystem, lowest: Floats, highest: Floats) -> Floats | None:
+    """None if there are too many bases, or one is too near singular to be sure of."""
+    sides, followers = system.sides, system.problem.followers
+    limits = np.zeros(len(sides.values))
+    counts = np.bincount(sides.owners, minlength=len(followers)).tolist()
+    sizes = [len(follower.columns) for follower in followers]
+    if (
+        max(sizes) > 30
+        or sum(math.comb(k, n) * n**2 for k, n in zip(counts, sizes, strict=True)) > _MOST_ENTRIES
+    ):
+        return None
+    for number, follower in enumerate(followers):
+        own, columns = np.flatnonzero(sides.owners == number), follower.columns
+        if len(own) == 0:
+            continue
+        normals = system.own[own][:, columns].toarray()
+        norms = np.linalg.norm(normals, axis=1)
+        bases = np.array(list(itertools.combinations(range(len(own)), len(columns))), dtype=int)
+        blocks = (normals / norms[:, None])[bases.reshape(-1, len(columns))]
+        smallest = np.linalg.svd(blocks, compute_uv=False)[:, -1]
+        is_regular = smallest > tolerances.SOLVER
+        if not is_regular.any() or (smallest[~is_regular] > tolerances.RATIONAL).any():
+            return None
+        bases, inverses = bases[is_regular], np.linalg.inv(blocks[is_regular])
+        low, high = lowest[columns], highest[columns]
+        if not np.isfinite(high - low).all():
+            return None
+        middle, radius = (low + high) / 2 @ inverses, (high - low) / 2 @ abs(inverses)
+        size = abs(middle) + radius
+        slack = tolerances.FEASIBILITY * size.max(axis=1, keepdims=True)
+        is_feasible = (sides.is_equality[own][bases] | (middle + radius >= -slack)).all(axis=1)
+        np.maximum.at(limits, own[bases[is_feasible]], (size / norms[bases])[is_feasible])
+    return limits * (1.0 + tolerances.FEASIBILITY)
 
 
 def _packing_limits(
