@@ -19,8 +19,10 @@ from .core.result import Result, Status
 
 if TYPE_CHECKING:
     from .algorithms.description import Description
+    from .algorithms.explanation import Explanation
+    from .algorithms.frontier import Frontier, FrontierPoint
     from .algorithms.verification import Verification
-    from .modeling.api import describe, load_solution, read, solve, verify, write
+    from .modeling.api import describe, explain, frontier, load_solution, read, solve, verify, write
     from .modeling.levels import LowerLevel, UpperLevel
     from .modeling.transformations import reformulation
     from .modeling.transformed import Transformed
@@ -32,7 +34,10 @@ __all__ = [
     "BigM",
     "BilevelError",
     "Description",
+    "Explanation",
     "FormatError",
+    "Frontier",
+    "FrontierPoint",
     "LowerLevel",
     "ModelError",
     "NotApplicableError",
@@ -45,6 +50,8 @@ __all__ = [
     "UpperLevel",
     "Verification",
     "describe",
+    "explain",
+    "frontier",
     "load_solution",
     "read",
     "reformulation",
@@ -55,8 +62,19 @@ __all__ = [
 
 _HOMES = {
     "algorithms.description": ("Description",),
+    "algorithms.explanation": ("Explanation",),
+    "algorithms.frontier": ("Frontier", "FrontierPoint"),
     "algorithms.verification": ("Verification",),
-    "modeling.api": ("describe", "load_solution", "read", "solve", "verify", "write"),
+    "modeling.api": (
+        "describe",
+        "explain",
+        "frontier",
+        "load_solution",
+        "read",
+        "solve",
+        "verify",
+        "write",
+    ),
     "modeling.transformations": ("reformulation",),
     "modeling.transformed": ("Transformed",),
     "reformulations.reformulation": ("BigM", "Report"),

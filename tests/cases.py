@@ -48,6 +48,7 @@ def build(leader, *followers):
         blocks.append(bp.LowerLevel(tie_break=follower.tie_break))
         model.add_component(f"lower{number or ''}", blocks[-1])
     names = {"dual": lambda row: model.lower.dual_of(model.lower.rows[row])}
+    names["ranged"] = lambda *parts: parts
     for block, level in zip(blocks, (leader, *followers), strict=True):
         for name, (domain, lower, upper) in level.variables.items():
             names[name] = pyo.Var(domain=domain, bounds=(lower, upper))
@@ -259,3 +260,40 @@ NONLINEAR = {
         0, "", Level("min x", x=real(-1, 1)), Level("min x*y", y=real())
     ),
 }
+
+_SPITEFUL = Level(_EITHER.objective, *_EITHER.rows, tie_break="pessimistic", **_EITHER.variables)
+
+SPECIAL = {
+    "tie_pessimistic": _case(-1, TREES, Level("min 2*x - 3*y", x=BINARY), _SPITEFUL),
+    # Xu (2012), examples 4 to 7.
+    "unbounded_leader_infeasible": _case(
+        "infeasible",
+        "watermelon",
+        Level("max x - y", "y >= 2*x", x=integer(1)),
+        Level("max -y", "y >= x", y=integer()),
+    ),
+    "unbounded_follower": _case(
+        "infeasible",
+        "watermelon",
+        Level("max x", x=integer(2)),
+        Level("max y", "y >= x", y=integer(-inf)),
+    ),
+    "indifferent_follower": _case(
+        "unbounded",
+        "watermelon",
+        Level("max y", x=integer(2)),
+        Level("max 0*y", "y >= x", y=integer(-inf)),
+    ),
+    "unbounded_leader_finite": _case(
+        0, "watermelon", Level("max y", x=integer()), Level("max -y", "y <= 2*x", y=integer())
+    ),
+    "unbounded_leader_unbounded": _case(
+        "unbounded", "watermelon", Level("max x", x=integer()), Level("max -y", y=integer())
+    ),
+    "unbounded_continuous_finite": _case(
+        0, "kkt", Level("max y", x=real()), Level("max -y", "y <= 2*x", y=real())
+    ),
+}
+# Koeppe, Queyranne and Ryan (2010): the infimum is -1, and no point reaches it.
+UNATTAINED = _case(-1, "", Level("min x - y", x=real(0, 1)), Level("min y", "y >= x", y=BINARY))
+ALL = LINEAR | NONLINEAR | SPECIAL

@@ -40,6 +40,26 @@ def optimum(spec):
     return None
 
 
+def pessimistic_optimum(spec):
+    """For an integer leader. The worst of a linear function over a face is at a vertex."""
+    best, ranges = (
+        None,
+        zip(spec.lower, np.where(spec.follows, spec.lower, spec.upper), strict=True),
+    )
+    for decision in itertools.product(*(np.arange(low, high + 0.5) for low, high in ranges)):
+        points = responses(spec, np.array(decision))
+        values = points @ spec.follower_cost
+        points = points[values <= values.min(initial=np.inf) + TOLERANCE]
+        activity = points @ spec.matrix.T
+        if (
+            len(points)
+            and ((activity >= spec.low - TOLERANCE) & (activity <= spec.high + TOLERANCE)).all()
+        ):
+            worst = float((points @ spec.leader_cost).max())
+            best = worst if best is None else min(best, worst)
+    return best
+
+
 def bilevel_feasible_points(spec):
     points = corners(spec, np.ones(len(spec.low), bool), spec.lower, spec.upper)
     optima = [follower_optimum(spec, point) for point in points]
@@ -85,10 +105,10 @@ def corners(spec, rows, lower, upper):
     return np.vstack(found)
 
 
-def to_model(spec, leader_factor=1.0, follower_factor=1.0, constant=0.0):
+def to_model(spec, leader_factor=1.0, follower_factor=1.0, constant=0.0, tie_break="optimistic"):
     """A negative factor turns that level into a maximisation of the same thing."""
     model = pyo.ConcreteModel()
-    model.upper, model.lower = bp.UpperLevel(), bp.LowerLevel()
+    model.upper, model.lower = bp.UpperLevel(), bp.LowerLevel(tie_break=tie_break)
     variables = []
     for j, follows in enumerate(spec.follows):
         variable = pyo.Var(

@@ -78,6 +78,12 @@ def test_changes_of_sides_bounds_and_costs_are_followed(backend, integer, answer
     assert [exact.solve(each).value for each in (first, *changes)] == pytest.approx(answers)
 
 
+def test_a_column_that_starts_within_zero_and_one_may_leave(backend):
+    exact, first = solver(backend), program([-3, -4], [[2, 2]], [1], upper=1, integer=True)
+    wider = first.but(upper=np.array([9.0, 9]), row_upper=np.array([7.0]))
+    assert [exact.solve(each).value for each in (first, wider)] == [0, -12]
+
+
 @pytest.mark.parametrize("integer", [False, True])
 def test_infeasible_and_unbounded_are_told_apart(backend, integer):
     exact = solver(backend)

@@ -1,9 +1,10 @@
+import re
+
 import pytest
 
 import bilevel_pyomo as bp
-from bilevel_pyomo.algorithms.methods import METHODS
 
-from .cases import LINEAR, NONLINEAR
+from .cases import ALL, LINEAR
 
 
 def assert_answer(model, result, answer):
@@ -19,34 +20,32 @@ def assert_answer(model, result, answer):
         assert bp.verify(model)
 
 
-@pytest.mark.parametrize("backend", ["auto", "highs", "scip"])
-@pytest.mark.parametrize("name", LINEAR)
-def test_auto_gives_the_known_answer(name, backend):
-    model = LINEAR[name].model()
-    assert_answer(model, bp.solve(model, backend=backend), LINEAR[name].answer)
+@pytest.mark.parametrize("name", ALL)
+def test_auto_gives_the_known_answer(name):
+    for backend in (
+        ["auto"] if name in ("convex_quadratic_follower", "nash_followers") else ["auto", "highs"]
+    ):
+        model = ALL[name].model()
+        assert_answer(model, bp.solve(model, backend=backend), ALL[name].answer)
 
 
 @pytest.mark.parametrize("backend", ["highs", "scip"])
-@pytest.mark.parametrize("method", METHODS)
-@pytest.mark.parametrize("name", LINEAR | NONLINEAR)
-def test_a_method_is_right_or_declines_as_described(name, method, backend):
-    case = (LINEAR | NONLINEAR)[name]
-    model = case.model()
-    verdict = bp.describe(model, backend).methods[method]
-    if method in case.exact.split() and (method, backend) != ("cuts", "highs"):
-        assert verdict.exact
-    if verdict.exact:
-        assert_answer(model, bp.solve(model, method, backend), case.answer)
-    else:
-        with pytest.raises(bp.NotApplicableError) as refusal:
-            bp.solve(model, method, backend)
-        assert verdict.reason in str(refusal.value)
-
-
-@pytest.mark.parametrize("name", NONLINEAR)
-def test_auto_solves_the_cases_with_products(name):
-    model = NONLINEAR[name].model()
-    assert_answer(model, bp.solve(model), NONLINEAR[name].answer)
+@pytest.mark.parametrize("name", ALL)
+def test_each_method_is_right_or_declines_as_described(name, backend):
+    case = ALL[name]
+    for method, verdict in bp.describe(case.model(), backend).methods.items():
+        model = case.model()
+        if method in case.exact.split() and (method, backend) != ("cuts", "highs"):
+            assert verdict.exact, method
+        if verdict.exact:
+            assert_answer(model, bp.solve(model, method, backend), case.answer)
+        elif verdict.applies:
+            result = bp.solve(model, method, backend)
+            if result.status not in ("feasible", "unknown"):
+                assert_answer(model, result, case.answer)
+        else:
+            with pytest.raises(bp.NotApplicableError, match=re.escape(verdict.reason)):
+                bp.solve(model, method, backend)
 
 
 def test_kkt_declines_an_integer_follower_and_names_the_way_out():

@@ -12,7 +12,7 @@ from ..core.clock import Clock
 from ..core.problem import BilevelProblem
 from ..core.structure import leader_interest
 from .facts import Facts
-from .methods import METHODS
+from .methods import METHODS, Method, methods_for
 
 
 @dataclass(frozen=True)
@@ -36,8 +36,9 @@ class LevelSize:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`reason` says why a method is not exact here, and is empty if it is."""
+    """`reason` says why a method is not exact here. One that does not even apply declines."""
 
+    applies: bool
     exact: bool
     reason: str
 
@@ -69,8 +70,9 @@ class Description:
             "methods",
         ]
         for name, verdict in self.methods.items():
-            text = "exact" if verdict.exact else f"not exact: {verdict.reason}"
-            lines.append(f"  {name:<17}{text}" + " (chosen by auto)" * (name == self.auto))
+            label = "not exact" if verdict.applies else "declines"
+            text = "exact" if verdict.exact else f"{label}: {verdict.reason}"
+            lines.append(f"  {name:<18}{text}" + " (chosen by auto)" * (name == self.auto))
         return "\n".join(lines)
 
 
@@ -79,7 +81,7 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
     clock = Clock()
     with clock.raising_on_ctrl_c():
         facts = Facts(problem, backends[0], Request(clock))
-        refusals = {name: method.refusal(facts, backends) for name, method in METHODS.items()}
+        verdicts = {name: _verdict(method, facts, backends) for name, method in METHODS.items()}
         structure = _structure(facts)
     is_decided = ~problem.is_follower_column & ~problem.is_product
     is_decided[problem.duals[:, 0]] = False
@@ -90,9 +92,15 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
         linking_variables=len(problem.linking_columns),
         coupling_constraints=len(problem.coupling_rows),
         structure=structure,
-        methods={name: Verdict(why is None, why or "") for name, why in refusals.items()},
-        auto=next((name for name, why in refusals.items() if why is None), None),
+        methods=verdicts,
+        auto=next((each.name for each in methods_for("auto") if verdicts[each.name].applies), None),
     )
+
+
+def _verdict(method: Method, facts: Facts, backends: list[Backend]) -> Verdict:
+    refusal = method.refusal(facts, backends, {})
+    reason = refusal or method.caveat(facts)
+    return Verdict(refusal is None, reason is None, reason or "")
 
 
 def _size(problem: BilevelProblem, columns: Mask, rows: Mask) -> LevelSize:

@@ -1,5 +1,6 @@
 """What the methods ask about a problem, each found out once. An obstacle is a reason, or None."""
 
+from collections.abc import Callable, Iterable
 from functools import cached_property
 
 import numpy as np
@@ -127,6 +128,13 @@ class Facts:
     @cached_property
     def _unbounded_column(self) -> int | None:
         return unbounded_linking_column(self.plain, self.solver)
+
+
+Check = Callable[[Facts], str | None]
+
+
+def first_obstacle(checks: Iterable[Check], facts: Facts) -> str | None:
+    return next(filter(None, (check(facts) for check in checks)), None)
 
 
 def has_crossed_bounds(problem: BilevelProblem) -> bool:

@@ -1,14 +1,18 @@
 """Solve the KKT or the strong-duality program."""
 
 import math
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
+from ..backends.exact import ExactSolver, OutOfNodes
 from ..core.arrays import Floats
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
 from ..reformulations.reformulation import Reformulation
 from ..reformulations.strong_duality import strong_duality
 from .run import Run, UnboundedProblem
+
+_TRIAL_NODES = 2_000
 
 
 @dataclass(frozen=True)
@@ -17,16 +21,28 @@ class KktSolveOptions(KktOptions):
 
 
 def solve_by_kkt(run: Run, options: KktSolveOptions) -> None:
-    _solve(run, kkt(DualModel(run.problem, run.solver(), is_scaled=True), options))
+    """Where pairs are all that is not linear, branching on warm LPs usually beats a MIP solver."""
+
+    def build(options: KktOptions) -> Reformulation:
+        return kkt(DualModel(run.problem, run.solver(), is_scaled=True), options)
+
+    if options.complementarity == "auto" and options.big_m is None:
+        paired = build(replace(options, complementarity="sos1"))
+        program = paired.builder.program()
+        if not program.integer.any() and len(program.products) == 0:
+            with suppress(OutOfNodes):
+                _solve(run, paired, ExactSolver(run.backend, run.request, _TRIAL_NODES))
+                return
+    _solve(run, build(options), run.solver())
 
 
 def solve_by_strong_duality(run: Run) -> None:
-    _solve(run, strong_duality(DualModel(run.problem, run.solver(), is_scaled=True)))
+    _solve(run, strong_duality(DualModel(run.problem, run.solver(), is_scaled=True)), run.solver())
 
 
-def _solve(run: Run, reformulation: Reformulation) -> None:
+def _solve(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:
     program, whole = reformulation.builder.program(), run.problem.high_point
-    solver, polisher = run.solver(), run.solver()
+    polisher = run.solver()
     run.assumptions = reformulation.report.assumptions
     if run.assumptions:
         run.raise_bound(polisher.solve_linear(whole).value)
@@ -44,7 +60,7 @@ def _solve(run: Run, reformulation: Reformulation) -> None:
         on_bound = None if run.assumptions else run.raise_bound
         optimum = solver.solve(program, run.value, consider, on_bound)
     finally:
-        run.statistics["nodes"] = solver.nodes
+        run.statistics["nodes"] += solver.nodes
     if optimum.value == -math.inf:
         raise UnboundedProblem
     run.is_exhaustive = not run.assumptions

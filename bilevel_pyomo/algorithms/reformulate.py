@@ -21,17 +21,17 @@ from ..reformulations.interdiction import InterdictionMaster
 from ..reformulations.kkt import KktOptions, kkt
 from ..reformulations.reformulation import Reformulation, Report, high_point
 from ..reformulations.strong_duality import strong_duality
-from .facts import Facts, has_crossed_bounds
+from .facts import Check, Facts, first_obstacle, has_crossed_bounds
 from .interdiction.loop import InterdictionLoop
 from .interdiction.solve import blind_if_unbounded
 from .loop import OuterLoop
-from .methods import DUALITY, SEARCH, Check, NoOptions, first_obstacle
+from .methods import DUALITY, SEARCH, NoOptions
 from .options import parse_options
 from .oracle import UnboundedFollower
 from .relaxation import Caps, bounded_relaxation
 from .run import Run, UnboundedProblem
 from .tree.loop import CutLoop
-from .value_function import ResponseLoop
+from .value_function.responses import ResponseLoop
 from .verification import Verifier
 
 

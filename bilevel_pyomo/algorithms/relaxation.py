@@ -30,14 +30,29 @@ Caps = dict[str, tuple[Floats, float]]
 
 
 def unbounded_linking_column(problem: BilevelProblem, solver: ExactSolver) -> int | None:
-    """A linking column that can grow for ever at no cost to the leader, if there is one."""
+    """A linking column that neither the rows nor the objective of a first point can bound.
+
+    Without coupling rows any response completes a feasible point, so there is a first one.
+    """
     program = propagate(problem.high_point)
-    if program is None or len(_open_ended(program, problem.linking_columns)) == 0:
+    if program is not None and len(problem.coupling_rows) == 0:
+        program = program.with_rows(program.cost, -np.inf, 0.0)
+    return (
+        None
+        if program is None
+        else unbounded_column(program, problem.linking_columns, solver, problem.high_point)
+    )
+
+
+def unbounded_column(
+    program: Program, columns: Indices, solver: ExactSolver, feasible: Program | None = None
+) -> int | None:
+    """One of the columns that moves along a ray of the program, unless `feasible` is not."""
+    ends, feasible = _open_ended(program, columns), feasible or program
+    if not ends or solver.solve_linear(feasible.but(cost=np.zeros(program.width))).point is None:
         return None
-    if solver.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
-        return None
-    rays = recession_box(program.with_rows(program.cost, -np.inf, 0.0))
-    for column, sign in _open_ended(program, problem.linking_columns):
+    rays = recession_box(program)
+    for column, sign in ends:
         if solver.solve_linear(_pushing(rays, column, sign)).value < -tolerances.SOLVER:
             return column
     return None
@@ -47,7 +62,7 @@ def bounded_relaxation(run: Run, tighten: bool = True, caps: Caps | None = None)
     """None if the search is over before it starts. The rows that it adds are listed in `caps`."""
     caps = {} if caps is None else caps
     problem, solver = run.problem, run.solver()
-    program = _with_linking_bounds(run, problem.high_point, solver, tighten, caps)
+    program = with_linking_bounds(run, solver, tighten, caps)
     if program is None:
         return None
     lowest = solver.solve_linear(program).value
@@ -71,10 +86,8 @@ def highest_value(run: Run, program: Program) -> float:
     return value + tolerances.FEASIBILITY * (1.0 + abs(value)) if math.isfinite(value) else math.inf
 
 
-def _with_linking_bounds(
-    run: Run, whole: Program, solver: ExactSolver, tighten: bool, caps: Caps
-) -> Program | None:
-    linking = run.problem.linking_columns
+def with_linking_bounds(run: Run, solver: ExactSolver, tighten: bool, caps: Caps) -> Program | None:
+    whole, linking = run.problem.high_point, run.problem.linking_columns
     program = propagate(whole)
     if program is None:
         return None
@@ -86,7 +99,7 @@ def _with_linking_bounds(
     program = _bounded_by_lp(without_redundant_rows(program), linking, solver)
     if program is None or not _open_ended(program, linking):
         return program
-    for cost in (program.cost, run.problem.follower_cost):
+    for cost in (program.cost, run.problem.follower_cost, np.zeros(program.width)):
         solution = solver.solve(program.but(cost=cost))
         if solution.value == math.inf:
             return None
@@ -113,7 +126,8 @@ def _bounded_by_lp(program: Program, columns: Indices, solver: ExactSolver) -> P
         if reach == -math.inf:
             return None
         if reach < math.inf:
-            reach = math.floor(reach + 1e-3 + tolerances.FEASIBILITY * abs(reach))
+            reach += 1e-3 + tolerances.FEASIBILITY * abs(reach)
+            reach = math.floor(reach) if program.integer[column] else math.ceil(reach)
             (upper if sign > 0 else lower)[column] = sign * reach
     return None if (lower > upper).any() else program.but(lower=lower, upper=upper)
 

@@ -44,6 +44,8 @@ class Run:
         self.verification: Verification | None = None
         self.value = math.inf
         self.assumptions: tuple[str, ...] = ()
+        self.note = ""
+        """Why a method that returns has left a gap."""
         self.is_exhaustive = True
         """Whether a method that returns has ruled out every better point."""
         self.is_blind = False

@@ -4,7 +4,9 @@ import math
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
+
+import numpy as np
 
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
@@ -14,7 +16,7 @@ from ..core.errors import OptionError, SolverError
 from ..core.problem import BilevelProblem
 from ..core.result import Result, Status, relative_gap
 from .facts import Facts, has_crossed_bounds
-from .methods import Method, choose, methods_for
+from .methods import METHODS, Method, NoOptions, choose, methods_for
 from .options import option_names, parse_options, reject_unknown
 from .oracle import UnboundedFollower
 from .progress import showing_progress
@@ -29,6 +31,8 @@ class Settings:
     threads: int = 1
     tee: bool = False
     load_solution: bool = True
+    warm_start: bool = True
+    heuristic: Literal["weighted_sum", "stationary_point", "greedy"] | None = None
 
 
 class Solve:
@@ -41,7 +45,8 @@ class Solve:
         settings: Mapping[str, Any],
         options: Mapping[str, Any],
     ) -> None:
-        self._settings = parse_options(Settings, settings, "solve")
+        shared = {name: options[name] for name in option_names(Settings) if name in options}
+        self._settings = parse_options(Settings, {**settings, **shared}, "solve")
         if self._settings.threads < 1:
             raise OptionError("Option threads must be at least 1.")
         self._candidates, self._backends = methods_for(method), backends_for(backend)
@@ -49,20 +54,22 @@ class Solve:
         known = {name: None for each in self._candidates for name in option_names(each.options)}
         reject_unknown(options, [*option_names(Settings), *known], f"method {method!r}")
         for candidate in self._candidates:
-            self._options_of(candidate)
+            candidate.own_options(options)
         self._clock = Clock(self._settings.time_limit)
         self._method, self._backend = method, self._backends[0].name
         self._run: Run | None = None
         self._verifier: Verifier | None = None
 
-    def __call__(self, problem: BilevelProblem) -> tuple[Result, Floats | None]:
-        """The result, and its verified point if it has one."""
+    def __call__(
+        self, problem: BilevelProblem, start: Floats | None = None
+    ) -> tuple[Result, Floats | None]:
+        """The result, and its verified point if it has one. NaN in `start` is a missing value."""
         clock, proved, message = self._clock, None, ""
         try:
             with clock.catching_ctrl_c(), showing_progress(self._settings.tee) as progress:
                 if progress is not None:
                     clock.on_tick = lambda: progress(clock.elapsed, *self._standing())
-                self._search(problem)
+                self._search(problem, start)
         except GapClosed:
             pass
         except Stopped:
@@ -78,25 +85,38 @@ class Solve:
             clock.on_tick = None
         return self._result(problem, proved, message)
 
-    def _search(self, problem: BilevelProblem) -> None:
+    def _search(self, problem: BilevelProblem, start: Floats | None) -> None:
         request = Request(self._clock, self._settings.threads)
         facts = Facts(
             problem, self._backends[0], request, self._options.get("follower_fixing", True)
         )
         # Choosing may take an LP or two, and a refusal is worth more than an early stop.
         with self._clock.extended(GRACE_SECONDS):
-            method = choose(self._candidates, facts, self._backends)
+            method = choose(self._candidates, facts, self._backends, self._options)
         backend = method.backend_among(facts, self._backends) or self._backends[0]
         self._method, self._backend = method.name, backend.name
-        options = self._options_of(method)
+        options = method.own_options(self._options)
         self._verifier = Verifier(problem, facts.scaled, backend, request)
         working = method.problem(facts, options)
         self._run = run = Run(working, self._verifier, backend, request, self._settings.gap)
         run.statistics["follower_fixing"] = facts.fixed_follower_columns(working)
-        if not has_crossed_bounds(working):
-            method.solve(run, options)
-        if run.is_exhaustive:
+        if has_crossed_bounds(working):
             run.raise_bound(math.inf)
+            return
+        if start is not None and self._settings.warm_start:
+            _try_start(run, start)
+        if heuristic := self._settings.heuristic:
+            self._run_first(METHODS[heuristic], facts, run)
+        method.solve(run, facts, options)
+        if method.is_heuristic:
+            run.note = "A heuristic proves no more than the high-point bound."
+        elif run.is_exhaustive:
+            run.raise_bound(math.inf)
+
+    def _run_first(self, heuristic: Method, facts: Facts, run: Run) -> None:
+        if run.problem is not facts.plain:
+            raise OptionError("Option heuristic needs a method that works on the linear problem.")
+        choose([heuristic], facts, self._backends, {}).solve(run, facts, NoOptions())
 
     def _duals(self, point: Floats | None) -> dict[str, float]:
         """Empty if they cannot be had in time."""
@@ -105,12 +125,6 @@ class Solve:
         with suppress(Stopped, SolverError), self._clock.extended(GRACE_SECONDS):
             return self._verifier.multipliers.row_duals(point)
         return {}
-
-    def _options_of(self, method: Method) -> Any:
-        """With `auto`, each method takes the options that it knows."""
-        names = option_names(method.options)
-        own = {name: value for name, value in self._options.items() if name in names}
-        return parse_options(method.options, own, method.name)
 
     def _standing(self) -> tuple[float | None, float]:
         run = self._run
@@ -158,7 +172,30 @@ class Solve:
         return result, point
 
 
+def _try_start(run: Run, start: Floats) -> None:
+    """The leader's values are enough, where the followers can answer them."""
+    problem = run.problem
+    program = problem.high_point
+    given = np.append(start, np.full(program.width - len(start), np.nan))
+    point = program.rounded(np.nan_to_num(given))
+    if not problem.is_plain:
+        if not np.isnan(given).any() and len(program.broken_rows(point)) == 0:
+            run.try_point(point)
+        return
+    is_known = ~np.isnan(given) & ~problem.is_follower_column
+    if not is_known[problem.linking_columns].any():
+        return
+    if is_known[problem.linking_columns].all():
+        run.settle(point)
+        return
+    known = problem.linking_columns[is_known[problem.linking_columns]]
+    if (found := run.solver().solve(program.fixing(known, point[known])).point) is not None:
+        run.settle(found)
+
+
 def _why_unproved(run: Run) -> str:
+    if run.note:
+        return run.note
     if run.assumptions:
         return "An assumed M may have cut off better points."
     return "The bound does not meet a verified point within the tolerances; check the scaling."

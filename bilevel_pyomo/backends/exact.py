@@ -18,10 +18,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..core import tolerances
-from ..core.arrays import Floats, Indices
+from ..core.arrays import Floats
 from ..core.clock import Stopped
 from ..core.errors import SolverError
 from ..core.program import NO_PAIRS, Program, value_tolerance
+from .branching import (
+    Change,
+    branch_on_leak,
+    branch_on_pair,
+    open_pairs,
+    pair_violation,
+    smaller_members,
+)
 from .protocol import Backend, Capability, Ending, Outcome, Request, Session
 
 
@@ -33,11 +41,18 @@ class Solution:
     point: Floats | None = None
 
 
-class ExactSolver:
-    """Solves a series of similar programs to gap zero. Raises `Stopped` or `SolverError`."""
+class OutOfNodes(Exception):
+    pass
 
-    def __init__(self, backend: Backend, request: Request) -> None:
-        self.backend, self.request = backend, request
+
+class ExactSolver:
+    """Solves a series of similar programs to gap zero. Raises `Stopped` or `SolverError`.
+
+    With `pair_nodes`, it branches on pairs itself, and raises `OutOfNodes` after so many nodes.
+    """
+
+    def __init__(self, backend: Backend, request: Request, pair_nodes: int | None = None) -> None:
+        self.backend, self.request, self.pair_nodes = backend, request, pair_nodes
         self.nodes = 0
         self._sessions: dict[bool, Session] = {}
 
@@ -67,12 +82,15 @@ class ExactSolver:
             )
         return Solution(outcome.bound, outcome.point)
 
+    def any_point(self, program: Program) -> Floats | None:
+        return self.solve(program.but(cost=np.zeros(program.width))).point
+
     def polished(self, program: Program, point: Floats) -> Floats | None:
         """The best point with these integers, pairs and first factors, which leave an LP."""
         point = program.rounded(point)
         kept = np.union1d(np.flatnonzero(program.integer), program.products[:, 1])
         decided = program.fixing(kept, point[kept]).fixing(
-            _smaller_members(program.pairs, point), 0.0
+            smaller_members(program.pairs, point), 0.0
         )
         linear = decided.with_fixed_factors_multiplied() if len(program.products) else decided
         found = self.solve_linear(linear).point
@@ -113,7 +131,6 @@ class ExactSolver:
 
 
 # A node is the chain of bound changes that leads to it: (column, lower, upper, the rest).
-_Change = tuple[int, float, float]
 _Path = tuple[int, float, float, "_Path"] | None
 
 
@@ -132,7 +149,10 @@ class _Search:
         self._on_point, self._on_bound = on_point, on_bound
         self._best, self._cutoff = Solution(math.inf), cutoff
         self._open: list[tuple[float, int, _Path]] = []
-        self._native_pairs = Capability.SOS1 in solver.backend.capabilities
+        self._pair_nodes = solver.pair_nodes
+        self._native_pairs = (
+            Capability.SOS1 in solver.backend.capabilities and self._pair_nodes is None
+        )
 
     def run(self) -> Solution:
         order = itertools.count(-1, -1)
@@ -148,6 +168,8 @@ class _Search:
                 if not children:
                     break
                 self._solver.nodes += len(children)
+                if self._pair_nodes is not None and self._solver.nodes > self._pair_nodes:
+                    raise OutOfNodes
                 for change in children[1:]:
                     heapq.heappush(self._open, (bound, next(order), (*change, path)))
                 path = (*children[0], path)
@@ -162,7 +184,7 @@ class _Search:
             lower[column], upper[column] = max(lower[column], low), min(upper[column], high)
         return self._program.but(lower=lower, upper=upper)
 
-    def _expand(self, node: Program) -> tuple[float, list[_Change]]:
+    def _expand(self, node: Program) -> tuple[float, list[Change]]:
         """The node's bound and the bound changes that make its children."""
         if (node.lower > node.upper).any():
             return math.inf, []
@@ -173,10 +195,10 @@ class _Search:
             return relaxed.value, []
         self._report(relaxed.value)
         point = relaxed.point
-        if _pair_violation(node, point) > tolerances.SOLVER:
+        if pair_violation(node, point) > tolerances.SOLVER:
             needs_backend = self._native_pairs
             if not needs_backend:
-                return relaxed.value, _branch_on_pair(node, point)
+                return relaxed.value, branch_on_pair(node, point)
         else:
             needs_backend = bool((np.abs(point - node.rounded(point)) > tolerances.SOLVER).any())
         if needs_backend:
@@ -187,13 +209,13 @@ class _Search:
         value = float(node.cost @ point)
         if self._is_hopeless(value):
             return value, []
-        if self._native_pairs or _pair_violation(node, point) <= tolerances.SOLVER:
+        if self._native_pairs or pair_violation(node, point) <= tolerances.SOLVER:
             cleaned = self._clean(node, point, is_vertex=not needs_backend)
             if cleaned is not None:
                 self._record(cleaned)
                 if node.cost @ cleaned <= value + value_tolerance(node.cost, cleaned) / 2:
                     return value, []
-        return value, _branch_on_leak(node, point)
+        return value, branch_on_leak(node, point)
 
     def _solve_mixed(self, node: Program) -> Floats | None:
         request = replace(
@@ -212,7 +234,7 @@ class _Search:
 
     def _clean(self, node: Program, point: Floats, is_vertex: bool) -> Floats | None:
         cleaned = node.rounded(point)
-        cleaned[_smaller_members(node.pairs, point)] = 0.0
+        cleaned[smaller_members(node.pairs, point)] = 0.0
         untouched = np.abs(cleaned - point).max(initial=0.0) <= tolerances.RATIONAL * 1e3
         if not node.integer.all() and not (is_vertex and untouched):
             polished = self._solver.polished(node, point)
@@ -221,19 +243,19 @@ class _Search:
             cleaned = polished
         return None if len(node.broken_rows(cleaned)) else cleaned
 
-    def _expand_unbounded(self, node: Program) -> list[_Change]:
+    def _expand_unbounded(self, node: Program) -> list[Change]:
         """With rational data, a feasible node with no open pair is as unbounded as its LP."""
         no_cost = np.zeros(node.width)
-        pairs = _open_pairs(node)
+        pairs = open_pairs(node)
         if len(pairs) == 0:
-            if self._solver.solve(node.but(cost=no_cost)).point is not None:
+            if self._solver.any_point(node) is not None:
                 self._best = Solution(-math.inf)
             return []
         start = self._solver.solve_linear(node.but(cost=no_cost)).point
         ray = self._solver.solve_linear(recession_box(node)).point
         if start is None or ray is None:
             raise SolverError(f"{self._solver.backend.name} found no ray of an unbounded LP.")
-        return _branch_on_pair(node, start + ray * (1.0 + np.abs(start).max()))
+        return branch_on_pair(node, start + ray * (1.0 + np.abs(start).max()))
 
     def _record(self, point: Floats) -> None:
         value = float(self._program.cost @ point)
@@ -269,42 +291,3 @@ def _solve_box(program: Program) -> Solution:
     if np.isinf(point).any():
         return Solution(-math.inf)
     return Solution(float(program.cost @ point), point)
-
-
-def _open_pairs(node: Program) -> Indices:
-    return node.pairs[(node.upper[node.pairs] > 0).all(axis=1)]
-
-
-def _smaller_members(pairs: Indices, point: Floats) -> Indices:
-    return np.where(point[pairs[:, 0]] <= point[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
-
-
-def _pair_violation(node: Program, point: Floats) -> float:
-    return float(point[node.pairs].min(axis=1).max()) if len(node.pairs) else 0.0
-
-
-def _branch_on_pair(node: Program, point: Floats) -> list[_Change]:
-    pairs = _open_pairs(node)
-    members = np.maximum(point[pairs], 0.0)
-    pair = pairs[np.argmax(members.prod(axis=1))]
-    return [(int(column), 0.0, 0.0) for column in sorted(pair, key=lambda column: point[column])]
-
-
-def _branch_on_leak(node: Program, point: Floats) -> list[_Change]:
-    pairs = _open_pairs(node)
-    if (point[pairs] > 0).all(axis=1).any():
-        return _branch_on_pair(node, point)
-    rounded = node.rounded(point)
-    candidates = node.integer & (node.lower < node.upper)
-    if not candidates.any():
-        if len(pairs):
-            return _branch_on_pair(node, point)
-        if node.integer.all():
-            return []
-        raise SolverError("A subproblem is too badly scaled to be solved within the tolerances.")
-    weight = np.abs(node.cost) + abs(node.matrix).sum(axis=0)
-    in_broken_row = abs(node.matrix[node.broken_rows(rounded)]).sum(axis=0)
-    suspicion = weight * np.abs(point - rounded) + tolerances.RATIONAL * in_broken_row
-    column = int(np.argmax(np.where(candidates, suspicion, -1.0)))
-    value = float(rounded[column])
-    return [(column, value, value), (column, -math.inf, value - 1), (column, value + 1, math.inf)]

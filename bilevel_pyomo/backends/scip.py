@@ -78,7 +78,7 @@ class ScipSession:
 
     def _solve_model(self, program: Program, request: Request) -> Outcome:
         model = self._model
-        if model is not None and same_structure(model.program, program):
+        if model is not None and model.can_become(program):
             model.update(program)
         else:
             model = self._load(program, request)
@@ -117,6 +117,10 @@ class ScipSession:
         else:
             # On programs of our size, SCIP's default cut rounds cost more than the whole search.
             model.scip.setSeparating(SCIP_PARAMSETTING.FAST)
+            # Neither looks at the clock, and on dense rows they run for seconds.
+            model.scip.setParams(
+                {"constraints/SOS1/maxtightenbds": 0, "constraints/SOS1/implprop": False}
+            )
         self._listener = _Listener()
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model

@@ -9,7 +9,7 @@ from pyscipopt.scip import ExprCons, Term
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
 from ..core.program import Program
-from .reuse import changed_intervals, finite_list
+from .reuse import changed_intervals, finite_list, same_structure
 
 _INFINITY = tolerances.INFINITY
 _PARAMETERS = {
@@ -28,6 +28,8 @@ _PARAMETERS = {
 class ScipModel:
     def __init__(self, program: Program) -> None:
         self.program = program
+        # SCIP makes these binary for good.
+        self._is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
         self.scip = scip = pyscipopt.Model()
         scip.hideOutput()
         scip.setParams(_PARAMETERS)
@@ -80,8 +82,12 @@ class ScipModel:
             objective[Term(epigraph)] = 1.0
         self.scip.setObjective(pyscipopt.Expr(objective))
 
+    def can_become(self, new: Program) -> bool:
+        if not same_structure(self.program, new):
+            return False
+        return bool(((new.lower >= 0) & (new.upper <= 1))[self._is_binary].all())
+
     def update(self, new: Program) -> None:
-        """Follow a program of the same structure."""
         scip, old = self.scip, self.program
         scip.freeTransform()
         moved = changed_intervals((old.lower, old.upper), (new.lower, new.upper), _INFINITY)

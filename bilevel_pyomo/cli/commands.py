@@ -9,6 +9,7 @@ from typing import Any
 
 from ..algorithms.completion import with_best_response
 from ..algorithms.description import describe_problem
+from ..algorithms.explanation import explain_problem
 from ..algorithms.reformulate import reformulate as build_reformulation
 from ..algorithms.solve import Solve
 from ..algorithms.verification import verify_point
@@ -24,7 +25,8 @@ def solve(given: Namespace) -> int:
     settings = {"time_limit": given.time_limit, "gap": given.gap, "threads": given.threads}
     settings["tee"] = given.tee or sys.stderr.isatty()
     run = Solve(given.method, given.backend, settings, _options(given.option))
-    result, _ = run(load(given.file, given.aux, given.relax).problem)
+    loaded = load(given.file, given.aux, given.relax)
+    result, _ = run(loaded.problem, loaded.point)
     nonzero = [
         f"  {_printable(name)} = {value:.10g}" for name, value in result.values.items() if value
     ]
@@ -33,7 +35,12 @@ def solve(given: Namespace) -> int:
         lines += ["nonzero values" if nonzero else "all values are zero", *nonzero[:_VALUES_SHOWN]]
     if len(nonzero) > _VALUES_SHOWN:
         lines.append(f"  and {len(nonzero) - _VALUES_SHOWN} more; --json prints all")
-    _show(given, result.to_dict(), "\n".join(lines))
+    data = result.to_dict()
+    if given.explain and result.status == "infeasible":
+        explanation = explain_problem(loaded.problem, given.backend, given.time_limit)
+        data["explanation"] = asdict(explanation)
+        lines.append(str(explanation))
+    _show(given, data, "\n".join(lines))
     return 0
 
 
@@ -84,7 +91,8 @@ def reformulate(given: Namespace) -> int:
     reformulation, _ = build_reformulation(problem, given.method, options)
     write_reformulation(reformulation, given.output)
     report = reformulation.report
-    _show(given, asdict(report), "\n".join([*report.summary(), f"wrote {given.output}"]))
+    data = vars(report) | {"big_m": [bound._asdict() for bound in report.big_m]}
+    _show(given, data, "\n".join([*report.summary(), f"wrote {given.output}"]))
     return 0
 
 

@@ -57,6 +57,7 @@ def _parser() -> argparse.ArgumentParser:
     solve.add_argument("--gap", type=float, default=1e-6, help="relative gap (default 1e-6)")
     solve.add_argument("--threads", type=int, default=1)
     solve.add_argument("--tee", action="store_true", help="show progress even off a terminal")
+    solve.add_argument("--explain", action="store_true", help="say why a model is infeasible")
     reformulate = add("reformulate", "Write a single-level .lp or .mps file, or an MPS + AUX pair.")
     reformulate.add_argument(
         "--method",

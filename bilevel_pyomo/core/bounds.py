@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import tolerances
-from .arrays import Floats, Matrix, entry_rows, stack
+from .arrays import Floats, Indices, Matrix, entry_rows, selection, stack
 from .program import Program
 
 _ROUNDS = 20
@@ -25,6 +25,12 @@ def one_sided(program: Program) -> tuple[Matrix, Floats]:
     above, below = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
     matrix = stack(program.matrix[above], -program.matrix[below])
     return matrix, np.concatenate([program.row_upper[above], -program.row_lower[below]])
+
+
+def one_sided_with_bounds(program: Program, columns: Indices) -> tuple[Matrix, Floats]:
+    """Likewise, with the finite bounds of the columns as rows."""
+    bounds = selection(columns, program.width), program.lower[columns], program.upper[columns]
+    return one_sided(program.with_rows(*bounds))
 
 
 def propagate(program: Program) -> Program | None:

@@ -151,6 +151,12 @@ class BilevelProblem:
         return np.flatnonzero(self.is_follower_column)
 
     @cached_property
+    def open_follower_columns(self) -> Indices:
+        return np.flatnonzero(
+            self.is_follower_column & (self.high_point.lower < self.high_point.upper)
+        )
+
+    @cached_property
     def follower_rows(self) -> Indices:
         """The follower's rows that hold a column of its own; the others only limit the leader."""
         return np.flatnonzero(self.is_follower_row & self._holds_follower_column)

@@ -48,7 +48,9 @@ def scale_program(program: Program) -> tuple[Program, Floats]:
     return scaled, factors
 
 
-def scale_rows(matrix: Matrix, integer: Mask) -> tuple[Matrix, Floats, Mask]:
+def scale_rows(
+    matrix: Matrix, integer: Mask, error: float = tolerances.RATIONAL
+) -> tuple[Matrix, Floats, Mask]:
     """The scaled matrix, each row's factor, and which rows now take whole values only."""
     size = np.abs(matrix.data)
     smallest = reduce_rows(np.minimum, matrix, size, 1.0)
@@ -61,7 +63,7 @@ def scale_rows(matrix: Matrix, integer: Mask) -> tuple[Matrix, Floats, Mask]:
     divisors = reduce_rows(np.gcd, matrix, np.where(is_whole, size, 1).astype(np.int64), 1)
     factors[whole] = 1.0 / divisors[whole]
     for row in np.flatnonzero(over_integers & ~whole):
-        factor = _integer_factor(size[matrix.indptr[row] : matrix.indptr[row + 1]])
+        factor = _integer_factor(size[matrix.indptr[row] : matrix.indptr[row + 1]], error)
         if factor is not None:
             factors[row], whole[row] = factor, True
 
@@ -112,16 +114,16 @@ def _divided(units: Units, factor: float) -> Units:
     return replace(units, factor=units.factor / factor)
 
 
-def _integer_factor(sizes: Floats) -> float | None:
+def _integer_factor(sizes: Floats, error: float) -> float | None:
     """The least factor that makes the positive numbers whole, if they are modest fractions."""
     factor = 1.0 / sizes.min()
     while (scaled := sizes * factor).max() <= tolerances.LARGEST_INTEGER:
-        off = np.abs(scaled - np.rint(scaled)) > tolerances.RATIONAL * scaled
+        off = np.abs(scaled - np.rint(scaled)) > error * scaled
         if not off.any():
             return float(factor)
         value = float(scaled[off][0])
         fraction = Fraction(value).limit_denominator(_LARGEST_DENOMINATOR)
-        if abs(fraction - value) > tolerances.RATIONAL * value:
+        if abs(fraction - value) > error * value:
             break
         factor *= fraction.denominator
     return None

@@ -19,7 +19,10 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
 
     Nothing here passes from the leader's rows into the follower.
     """
-    for _ in range(_ROUNDS if problem.is_plain else 0):
+    if not problem.is_plain:
+        return problem
+    problem = _with_parallel_rows_merged(problem)
+    for _ in range(_ROUNDS):
         before = problem.high_point.matrix.nnz
         problem = _with_bound_rows_folded(problem)
         if follower_fixing:
@@ -49,6 +52,24 @@ def leader_interest(problem: BilevelProblem) -> float | None:
     factor = float(leader[largest] / follower[largest])
     error = np.abs(leader - factor * follower)
     return factor if (error <= 16 * tolerances.RATIONAL * np.abs(leader)).all() else None
+
+
+def _with_parallel_rows_merged(problem: BilevelProblem) -> BilevelProblem:
+    """Move a row's sides to an earlier row of the same level that is the same up to its sign."""
+    program, matrix = problem.high_point, problem.high_point.matrix
+    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    fingerprints = abs(matrix @ np.cos(np.arange(program.width)))
+    first_of: dict[tuple[float, int], int] = {}
+    for row, key in enumerate(zip(fingerprints.tolist(), problem.row_owner.tolist(), strict=True)):
+        first = first_of.setdefault(key, row)
+        for sign in (1.0, -1.0) if first != row and key[0] else ():
+            if (matrix[[row]] - sign * matrix[[first]]).count_nonzero() == 0:
+                low, high = (sign * np.array([row_lower[row], row_upper[row]]))[:: int(sign)]
+                low, high = max(row_lower[first], low), min(row_upper[first], high)
+                if low <= high:
+                    row_lower[first], row_upper[first] = low, high
+                    row_lower[row], row_upper[row] = -np.inf, np.inf
+    return replace(problem, high_point=program.but(row_lower=row_lower, row_upper=row_upper))
 
 
 def _with_idle_rows_emptied(program: Program) -> Program:

@@ -19,7 +19,7 @@ from .saving import save
 from .writers import Listing, lp_lines, mps_lines
 
 _WRITERS = {".lp": lp_lines, ".mps": mps_lines}
-PREFIX = "bilevel."
+PREFIX = "bp."
 
 
 def check_path(path: Path, is_pair: bool) -> None:

@@ -35,9 +35,10 @@ class Namer:
         """`prefix(key)` for each key. The prefix is legal, and keys recur, so they are cached."""
         room = _LONGEST - len(prefix) - 2
         names = [f"{prefix}({key[:room]})" for key in map(self._plain, keys)]
-        if len(set(names)) < len(names) or not self._taken.isdisjoint(names):
+        distinct = set(names)
+        if len(distinct) < len(names) or not self._taken.isdisjoint(distinct):
             return list(map(self._unique, names))
-        self._taken.update(names)
+        self._taken |= distinct
         return names
 
     def name(self, wanted: str) -> str:

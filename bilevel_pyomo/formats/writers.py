@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Matrix, as_rows, selection, stack
+from ..core.arrays import Floats, Indices, Matrix, as_rows, selection, stack
 from ..core.program import Program
 
-_TERMS_PER_LINE = 4
+_WORDS_PER_LINE = 10
 _COMMENT_WIDTH = 200
 
 
@@ -46,14 +46,12 @@ def lp_lines(listing: Listing) -> Iterator[str]:
         np.bincount(program.matrix.indices, minlength=program.width) == 0
     )
     columns = np.flatnonzero(is_listed) if is_listed.any() else np.arange(1)
-    terms = _terms(listing.cost[columns], [names[column] for column in columns.tolist()])
+    terms = _terms(listing.cost[columns], columns, names)
     yield f" {listing.objective}: {_wrapped(terms)}"
     yield "Subject To"
-    terms = _terms(
-        program.matrix.data, [names[column] for column in program.matrix.indices.tolist()]
-    )
+    terms = _terms(program.matrix.data, program.matrix.indices, names)
     starts, lower, upper = (
-        each.tolist() for each in (program.matrix.indptr, program.row_lower, program.row_upper)
+        each.tolist() for each in (2 * program.matrix.indptr, program.row_lower, program.row_upper)
     )
     for row, name in enumerate(listing.rows):
         body = _wrapped(terms[starts[row] : starts[row + 1]]) or f"0 {names[0]}"
@@ -137,11 +135,11 @@ def mps_lines(listing: Listing) -> Iterator[str]:
 
 
 def _mps_columns(by_column: Matrix, rows: list[str], listing: Listing) -> Iterator[str]:
-    starts, indices = by_column.indptr.tolist(), by_column.indices.tolist()
-    entries = [
-        f"{rows[row]} {number}"
-        for row, number in zip(indices, _numbers(by_column.data), strict=True)
-    ]
+    starts = by_column.indptr.tolist()
+    entries = (
+        np.array([f" {row} " for row in rows], dtype=object)[by_column.indices]
+        + _numbers(by_column.data)
+    ).tolist()
     in_integers = False
     for column, (name, is_integer) in enumerate(
         zip(listing.columns, listing.program.integer.tolist(), strict=True)
@@ -149,8 +147,8 @@ def _mps_columns(by_column: Matrix, rows: list[str], listing: Listing) -> Iterat
         if is_integer != in_integers:
             in_integers = is_integer
             yield f" marker 'MARKER' '{'INTORG' if is_integer else 'INTEND'}'"
-        for entry in entries[starts[column] : starts[column + 1]] or [f"{rows[0]} 0"]:
-            yield f" {name} {entry}"
+        own = entries[starts[column] : starts[column + 1]] or [f" {rows[0]} 0"]
+        yield f" {name}" + f"\n {name}".join(own)
     if in_integers:
         yield " marker 'MARKER' 'INTEND'"
 
@@ -163,21 +161,25 @@ def _comments(mark: str, comments: list[str]) -> Iterator[str]:
             yield f"{mark} {'  ' * (start > 0)}{text[start : start + _COMMENT_WIDTH]}"
 
 
-def _terms(values: Floats, names: list[str]) -> list[str]:
-    signs = np.where(values < 0, "-", "+").tolist()
-    return list(map("{}{} {}".format, signs, _numbers(np.abs(values)), names))
+def _terms(values: Floats, columns: Indices, names: list[str]) -> list[str]:
+    """A signed number and a name for each term, as two words."""
+    words = np.empty((len(values), 2), dtype=object)
+    words[:, 0] = _numbers(values, "+")
+    words[:, 1] = np.array(names, dtype=object)[columns]
+    return words.ravel().tolist()
 
 
-def _wrapped(terms: list[str]) -> str:
-    if len(terms) <= _TERMS_PER_LINE:
-        return " ".join(terms)
-    starts = range(0, len(terms), _TERMS_PER_LINE)
-    return "\n  ".join(" ".join(terms[start : start + _TERMS_PER_LINE]) for start in starts)
+def _wrapped(words: list[str]) -> str:
+    if len(words) <= _WORDS_PER_LINE:
+        return " ".join(words)
+    starts = range(0, len(words), _WORDS_PER_LINE)
+    return "\n  ".join([" ".join(words[start : start + _WORDS_PER_LINE]) for start in starts])
 
 
-def _numbers(values: Floats) -> list[str]:
+def _numbers(values: Floats, plus: str = "") -> Floats:
     distinct, position = np.unique(values, return_inverse=True)
-    return list(map([_number(value) for value in distinct.tolist()].__getitem__, position.tolist()))
+    texts = [plus * (value >= 0) + _number(value) for value in distinct.tolist()]
+    return np.array(texts, dtype=object)[position]
 
 
 @functools.lru_cache(maxsize=4096)

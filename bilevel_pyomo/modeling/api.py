@@ -11,12 +11,18 @@ from pyomo.common.gc_manager import PauseGC
 
 from ..algorithms.completion import with_best_response
 from ..algorithms.description import Description, describe_problem
+from ..algorithms.explanation import Explanation, explain_problem
+from ..algorithms.frontier import Frontier, trace_frontier
+from ..algorithms.options import parse_options
 from ..algorithms.reformulate import reformulate
-from ..algorithms.solve import Solve
+from ..algorithms.solve import Settings, Solve
 from ..algorithms.verification import Verification, verify_point
 from ..backends.protocol import Backend
 from ..core import tolerances
+from ..core.arrays import Floats
+from ..core.clock import Clock
 from ..core.errors import ModelError, OptionError
+from ..core.problem import BilevelProblem, Follower, Units
 from ..core.result import Result
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.instance import read_instance
@@ -48,7 +54,7 @@ def solve(
     settings["load_solution"] = load_solution
     run = Solve(method, backend, settings, with_named_big_m(options))
     extraction = _extract_bilevel(model)
-    result, point = run(extraction.problem)
+    result, point = run(extraction.problem, extraction.current_point())
     if load_solution and point is not None:
         extraction.load(point)
         _load_duals(extraction, result.duals)
@@ -67,6 +73,53 @@ def verify(model: Any, backend: str | Backend = "auto", worst_case: bool = False
 def describe(model: Any, backend: str | Backend = "auto") -> Description:
     """Sizes, the structure found, and for each method whether it is exact here or why not."""
     return describe_problem(_extract_bilevel(model).problem, backend)
+
+
+def explain(
+    model: Any, backend: str | Backend = "auto", time_limit: float | None = None
+) -> Explanation:
+    """Why the model is infeasible, in its own component names."""
+    parse_options(Settings, {"time_limit": time_limit}, "explain")
+    return explain_problem(_extract_bilevel(model).problem, backend, time_limit)
+
+
+def frontier(
+    model: Any,
+    second_objective: Any,
+    step: float | None = None,
+    method: str = "auto",
+    backend: str | Backend = "auto",
+    time_limit: float | None = None,
+    **options: Any,
+) -> Frontier:
+    """The nondominated points between the leader's objective and a second one.
+
+    That is an `Objective`, active or not, or an expression to minimise. The model needs no
+    follower, and is not changed. Points lie at least `step` apart in the second objective.
+    `time_limit` is for the whole curve.
+    """
+    if step is not None and not step > 0:
+        raise OptionError(f"Option step={step!r} must be a positive number.")
+    if getattr(second_objective, "ctype", None) is not pyo.Objective:
+        second_objective = pyo.Objective(expr=second_objective, name="second objective")
+        second_objective.construct()
+    parse_options(Settings, {"time_limit": time_limit}, "frontier")
+    clock, extraction = Clock(time_limit), extract(model, second_objective)
+    problem, second = extraction.problem, extraction.second_objective
+    if second is None or not second[0].any():
+        raise ModelError("The second objective must be linear or quadratic, and hold a variable.")
+    if not problem.followers:
+        # With a follower that has nothing to choose, this method is one MILP solve.
+        nobody = Follower("nobody", np.empty(0, int), np.empty(0, int), np.empty(0), Units())
+        problem = replace(problem, followers=(nobody,))
+        method = "value_function" if method == "auto" and problem.is_plain else method
+
+    def solve_capped(capped: BilevelProblem) -> tuple[Result, Floats | None]:
+        limit = None if time_limit is None else clock.remaining
+        return Solve(method, backend, {"time_limit": limit}, options)(capped)
+
+    names = extraction.levels[0].objective.name, second_objective.name
+    return replace(trace_frontier(problem, *second, step, solve_capped), names=names)
 
 
 def read(path: str | PathLike[str], aux: str | PathLike[str] | None = None) -> Any:
@@ -90,8 +143,8 @@ def write(
     if method is None:
         write_pair(problem, Path(path))
         return None
-    reformulated, _ = reformulate(problem, method, with_named_big_m(options))
     with PauseGC():
+        reformulated, _ = reformulate(problem, method, with_named_big_m(options))
         write_reformulation(reformulated, Path(path))
     return reformulated.report
 

@@ -65,6 +65,22 @@ class Expressions:
         return matrix
 
 
+class Names:
+    """Pyomo's names, without working out a container's name again for each of its members."""
+
+    def __init__(self) -> None:
+        self._containers: dict[int, str] = {}
+
+    def of(self, member: Any) -> str:
+        index = None if isinstance(member, Product) else member.index()
+        if index.__class__ is not int:
+            return member.name
+        container = member.parent_component()
+        if id(container) not in self._containers:
+            self._containers[id(container)] = container.name
+        return f"{self._containers[id(container)]}[{index}]"
+
+
 def evaluated(expression: Any, name: str) -> Any:
     """Pyomo's standard form: a constant, linear terms, quadratic terms and a nonlinear rest."""
     if expression is None:

@@ -14,7 +14,15 @@ from ..core.convexity import check_followers
 from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
-from .expressions import Expressions, Product, evaluated, is_integer, row_sides, variable_bounds
+from .expressions import (
+    Expressions,
+    Names,
+    Product,
+    evaluated,
+    is_integer,
+    row_sides,
+    variable_bounds,
+)
 from .survey import Level, owners, survey
 
 
@@ -33,6 +41,7 @@ class Extraction:
     levels: list[Level]
     decided: list[int]
     omitted: list[Any]
+    second_objective: tuple[Floats, Units] | None
 
     def current_point(self) -> Floats:
         """NaN stands for a variable without a value."""
@@ -47,15 +56,17 @@ class Extraction:
             variable.set_value(None if math.isnan(value) else value, skip_validation=True)
 
 
-def extract(model: Any) -> Extraction:
+def extract(model: Any, second_objective: Any = None) -> Extraction:
     with PauseGC():
-        return _Extractor(model).extract()
+        return _Extractor(model, second_objective).extract()
 
 
 class _Extractor:
-    def __init__(self, model: Any) -> None:
-        self._model, self._levels = model, survey(model)
+    def __init__(self, model: Any, second_objective: Any) -> None:
+        self._model, self._levels = model, survey(model, second_objective)
+        self._second = second_objective
         self._rows, self._objectives = Expressions(), Expressions()
+        self._names = Names()
         self._constraints: list[Any] = []
         self._sides: list[tuple[float, float]] = []
         self._row_levels: list[int] = []
@@ -74,6 +85,8 @@ class _Extractor:
             self._read(self._objectives, number, objective.expr, objective.name, objective)
             for constraint in level.constraints:
                 self._read_constraint(number, constraint)
+        if self._second is not None:
+            self._read(self._objectives, 0, self._second.expr, "the second objective", self._second)
         level_of = owners(self._levels, self._used)
         bounds: dict[int, tuple[float, float]] = {}
         # Bounds that the leader decides become rows, which may bring in more variables.
@@ -82,7 +95,7 @@ class _Extractor:
 
         variables, products = self._in_declared_order(), list(self._products.values())
         column_of = {id(each): column for column, each in enumerate(variables + products)}
-        names = [each.name for each in variables + products]
+        names = list(map(self._names.of, variables + products))
         costs, units = self._objectives.matrix(column_of, names), self._units(0)
         free = -math.inf, math.inf
         lower, upper = (
@@ -117,8 +130,18 @@ class _Extractor:
             program, units, followers, names, self._rows.names, duals, None, omitted
         )
         check_followers(problem)
+        second = None
+        if self._second is not None:
+            units = self._units(-1, self._second)
+            second = units.factor * costs[[-1]].toarray()[0], units
         return Extraction(
-            problem, variables, self._constraints, self._levels, self._decided, self._omitted
+            problem,
+            variables,
+            self._constraints,
+            self._levels,
+            self._decided,
+            self._omitted,
+            second,
         )
 
     def _followers(
@@ -181,12 +204,13 @@ class _Extractor:
                 raise NotApplicableError(f"{dual.name} is used, but {cause}.")
         return np.array(found, dtype=int).reshape(-1, 2)
 
-    def _units(self, number: int) -> Units:
-        sense = 1.0 if self._levels[number].objective.is_minimizing() else -1.0
+    def _units(self, number: int, objective: Any = None) -> Units:
+        objective = self._levels[number].objective if objective is None else objective
+        sense = 1.0 if objective.is_minimizing() else -1.0
         return Units(sense, self._objectives.constants[number])
 
     def _read_constraint(self, level: int, constraint: Any) -> None:
-        name = constraint.name
+        name = self._names.of(constraint)
         try:
             interval = constraint.to_bounded_expression()
         except ValueError:

@@ -21,7 +21,11 @@ _OUTCOMES = {
     Status.INTERRUPTED: (SolverStatus.aborted, TerminationCondition.userInterrupt),
     Status.UNKNOWN: (SolverStatus.unknown, TerminationCondition.unknown),
 }
-_PYOMO_NAMES = {"timelimit": "time_limit", "load_solutions": "load_solution"}
+_PYOMO_NAMES = {
+    "timelimit": "time_limit",
+    "load_solutions": "load_solution",
+    "warmstart": "warm_start",
+}
 
 
 class BilevelSolver:
@@ -45,7 +49,7 @@ class BilevelSolver:
         return True
 
     def warm_start_capable(self) -> bool:
-        return False
+        return True
 
     def version(self) -> tuple[int, ...]:
         return tuple(int(part) for part in __version__.split("."))

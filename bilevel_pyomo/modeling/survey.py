@@ -31,8 +31,8 @@ class Level:
         return self.objectives[0]
 
 
-def survey(model: Any) -> list[Level]:
-    """The leader, then each follower."""
+def survey(model: Any, second_objective: Any = None) -> list[Level]:
+    """The leader, then each follower. With a second objective, a model needs no follower."""
     if not isinstance(model, BlockData):
         hint = " Read a file with bp.read first." if isinstance(model, str) else ""
         raise ModelError(f"Expected a Pyomo model, not a {type(model).__name__}.{hint}")
@@ -40,7 +40,8 @@ def survey(model: Any) -> list[Level]:
         raise ModelError("The model is abstract. Call create_instance() and pass the instance.")
     levels = [Level(None)]
     _walk(model, levels[0], levels)
-    if len(levels) == 1:
+    levels[0].objectives = [each for each in levels[0].objectives if each is not second_objective]
+    if len(levels) == 1 and second_objective is None:
         raise ModelError(
             "The model has no active follower. Add a LowerLevel block that holds the follower's"
             " variables, constraints and objective."

@@ -23,6 +23,8 @@ from .dual_model import DualModel
 from .proved_bounds import LP_EFFORT, ProvedBounds, add_relaxed_gap
 from .reformulation import BigM, Reformulation, Report
 
+_ORIGINS = np.array(["proved", "assumed"], dtype=object)
+
 
 @dataclass(frozen=True)
 class KktOptions:
@@ -102,19 +104,10 @@ def _add_big_m(model: DualModel, bounds: ProvedBounds, given: Floats, is_require
             terms = selection(member, builder.width), switch
             builder.add_rows(f"limit_{name}_{role}", keys, *terms, upper=0.0 if line else limit)
             values = (limit * units[line, chosen]).tolist()
-            label = f"{name}_{role}"
-            model.big_m += (
-                BigM(key, label, value, "assumed", "given")
-                if assumed
-                else BigM(key, label, value, "proved", reason)
-                for key, value, assumed, reason in zip(
-                    keys,
-                    values,
-                    is_assumed[line, chosen].tolist(),
-                    bounds.reasons[member],
-                    strict=True,
-                )
-            )
+            origins = _ORIGINS[is_assumed[line, chosen].astype(int)]
+            reasons = np.where(is_assumed[line, chosen], "given", bounds.reasons[member])
+            labels = [f"{name}_{role}"] * len(keys)
+            model.big_m += map(BigM._make, zip(keys, labels, values, origins, reasons, strict=True))
     return has_binary
 
 

@@ -1,7 +1,7 @@
 """A single-level program together with the way back to its bilevel problem."""
 
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -10,8 +10,7 @@ from ..core.problem import BilevelProblem, Units
 from .builder import Builder
 
 
-@dataclass(frozen=True)
-class BigM:
+class BigM(NamedTuple):
     """One bound that the reformulation relies on, in the user's units.
 
     `source` names the user's constraint or variable, and `role` the bounded quantity.

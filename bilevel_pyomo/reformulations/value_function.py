@@ -12,6 +12,8 @@ Needs integer linking columns. A relaxation at every stage, and exact once it ho
 the linking values of its optimum.
 """
 
+from typing import Any
+
 import numpy as np
 
 from ..core import tolerances
@@ -49,6 +51,19 @@ class DisjunctiveMaster:
         key, escapes = self._open_escapes(forms, thresholds)
         self.builder.add_rows("excluded", key, escapes, lower=1.0)
 
+    def add_terms(self, normals: Any, sides: Floats) -> None:
+        """Require `normals[i] @ v >= sides[i]` for some i. The terms need not take whole values."""
+        matrix, box = as_rows(normals), (self._relaxation.lower, self._relaxation.upper)
+        lowest = smallest_activity(matrix, *box)
+        if (lowest < sides).all():
+            possible = np.flatnonzero(
+                largest_activity(matrix, *box) >= sides - tolerances.FEASIBILITY
+            )
+            key, chosen = self._sum_of(
+                [self._escape(matrix[[i]], sides[i], lowest[i]) for i in possible]
+            )
+            self.builder.add_rows("one_of", key, chosen, lower=1.0)
+
     def _open_escapes(self, forms: Matrix, thresholds: Floats) -> tuple[list[str], Floats]:
         """A key for the new disjunction, and the sum of the escapes that the bounds allow."""
         box = forms, self._relaxation.lower, self._relaxation.upper
@@ -57,6 +72,9 @@ class DisjunctiveMaster:
             self._escape(forms[[line]], thresholds[line] + 1, lowest[line])
             for line in np.flatnonzero(highest > thresholds)
         ]
+        return self._sum_of(columns)
+
+    def _sum_of(self, columns: list[int]) -> tuple[list[str], Floats]:
         escapes = np.zeros(self.builder.width)
         escapes[columns] = 1.0
         self.disjunctions += 1

@@ -9,8 +9,7 @@ from ...backends.protocol import Capability
 from ...backends.scip_tree import Inequality, Tree, TreeSettings
 from ...core import tolerances
 from ...core.arrays import Floats
-from ...core.errors import NotApplicableError
-from ...core.interdiction import find_game
+from ...core.interdiction import Game
 from ...core.program import Program
 from ...reformulations.interdiction import InterdictionMaster
 from ..run import Run
@@ -30,10 +29,7 @@ class InterdictionOptions:
     fractional_cuts: bool = True
 
 
-def solve_by_interdiction(run: Run, options: InterdictionOptions) -> None:
-    game = find_game(run.problem)
-    if isinstance(game, str):
-        raise NotApplicableError(f"This is no interdiction game: {game}.")
+def solve_by_interdiction(run: Run, game: Game, options: InterdictionOptions) -> None:
     master = InterdictionMaster(game)
     knapsack = find_knapsack(master) if options.knapsack_search else None
     if knapsack is not None:

@@ -16,8 +16,8 @@ import math
 import numpy as np
 
 from ...core import tolerances
-from ...core.arrays import Floats, Indices, dense, reduce_rows, selection, stack
-from ...core.bounds import one_sided
+from ...core.arrays import Floats, Indices, dense, reduce_rows
+from ...core.bounds import one_sided_with_bounds
 from ...core.problem import BilevelProblem
 from ...core.scaling import whole_rows
 from .disjunctions import SMALLEST_VIOLATION, Disjunctions, Terms
@@ -32,16 +32,10 @@ class DirectionPool:
 
     def __init__(self, problem: BilevelProblem) -> None:
         program = problem.high_point
-        columns = problem.follower_columns
-        self._columns = columns = columns[program.lower[columns] < program.upper[columns]]
-        bounds = program.but(
-            matrix=selection(columns, program.width),
-            row_lower=program.lower[columns],
-            row_upper=program.upper[columns],
+        self._columns = columns = problem.open_follower_columns
+        matrix, self._sides = one_sided_with_bounds(
+            program.keeping_rows(problem.follower_rows), columns
         )
-        parts = one_sided(program.keeping_rows(problem.follower_rows)), one_sided(bounds)
-        matrix = stack(parts[0][0], parts[1][0])
-        self._sides = np.concatenate([parts[0][1], parts[1][1]])
         largest = reduce_rows(np.maximum, matrix, np.abs(matrix.data), 0.0)
         is_whole = whole_rows(matrix, program.integer) & (self._sides == np.rint(self._sides))
         self._steps = (is_whole & (largest <= tolerances.SAFE_COEFFICIENT)).astype(float)

@@ -9,7 +9,7 @@ from ...core.arrays import Floats
 from ...core.program import Program
 from ..oracle import Response
 from ..run import Run
-from ..value_function import ResponseLoop
+from ..value_function.responses import ResponseLoop
 from . import decisions
 from .directions import DirectionPool
 from .responses import ResponsePool

@@ -4,20 +4,14 @@ Each round settles the master's linking values, and no decision comes up more th
 loop ends when the linking columns are bounded integers.
 """
 
-from ..core.arrays import Floats
-from ..core.linking import LinkingForms
-from ..core.program import Program
-from ..reformulations.value_function import DisjunctiveMaster
-from .loop import OuterLoop
-from .oracle import Response
-from .relaxation import bounded_relaxation, highest_value
-from .run import Run
-
-
-def solve_by_value_function(run: Run) -> None:
-    relaxation = bounded_relaxation(run)
-    if relaxation is not None:
-        ResponseLoop(run, relaxation, keeps_optimum=False).finish()
+from ...core.arrays import Floats
+from ...core.linking import LinkingForms
+from ...core.program import Program
+from ...reformulations.value_function import DisjunctiveMaster
+from ..loop import OuterLoop
+from ..oracle import Response
+from ..relaxation import highest_value
+from ..run import Run
 
 
 class ResponseLoop(OuterLoop):

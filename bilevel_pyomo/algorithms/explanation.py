@@ -1,0 +1,185 @@
+"""Why a problem is infeasible, in the user's own names."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Literal
+
+import numpy as np
+
+from ..backends.exact import ExactSolver, recession_box
+from ..backends.protocol import Backend, Request
+from ..backends.registry import backends_for
+from ..core import tolerances
+from ..core.arrays import Floats
+from ..core.clock import Clock, Stopped
+from ..core.follower_view import FollowerView
+from ..core.problem import BilevelProblem
+from ..core.result import Status
+from ..core.scaling import scale
+from .solve import Solve
+from .verification import verify_point
+
+Cause = Literal[
+    "none", "leader", "follower_infeasible", "follower_unbounded", "responses", "unknown"
+]
+
+_SUMMARIES: dict[Cause, str] = {
+    "none": "The model is feasible.",
+    "leader": "The leader's own constraints conflict.",
+    "follower_infeasible": "The follower has no feasible response to any decision of the leader.",
+    "follower_unbounded": "The follower has no bounded response to any decision of the leader.",
+    "responses": "The follower's optimal responses always break the leader's constraints.",
+    "unknown": "No cause was found in time.",
+}
+_SHOWN = 30
+
+
+@dataclass(frozen=True)
+class Explanation:
+    """`constraints` and the bounds of `variables` are enough to make the model infeasible.
+
+    For an unbounded follower, `variables` are those that it moves without limit. Where responses
+    are the cause, `example` is a decision with an optimal response, and `broken` what it breaks.
+    """
+
+    cause: Cause
+    constraints: tuple[str, ...] = ()
+    variables: tuple[str, ...] = ()
+    example: dict[str, float] = field(default_factory=dict)
+    broken: tuple[str, ...] = ()
+
+    def __str__(self) -> str:
+        label = "without limit" if self.cause == "follower_unbounded" else "bounds of"
+        values = [f"{name} = {value:.10g}" for name, value in self.example.items()]
+        parts = {
+            "constraints": self.constraints,
+            label: self.variables,
+            "for example": values,
+            "which breaks": self.broken,
+        }
+        lines = [
+            f"  {title}: {', '.join(items[:_SHOWN])}" + ", ..." * (len(items) > _SHOWN)
+            for title, items in parts.items()
+            if items
+        ]
+        return "\n".join([_SUMMARIES[self.cause], *lines])
+
+
+def explain_problem(
+    problem: BilevelProblem, backend: str | Backend = "auto", time_limit: float | None = None
+) -> Explanation:
+    clock = Clock(time_limit)
+    try:
+        with clock.catching_ctrl_c():
+            return _Explainer(problem, backend, clock).explain()
+    except Stopped:
+        return Explanation("unknown")
+
+
+class _Explainer:
+    """An *item* is a row, or for a number past the rows, the bounds of a column."""
+
+    def __init__(self, problem: BilevelProblem, backend: str | Backend, clock: Clock) -> None:
+        self._problem, self._backend, self._clock = problem, backend, clock
+        self._program = scale(problem).high_point
+        self._solver = ExactSolver(backends_for(backend)[0], Request(clock))
+        self._height = len(problem.row_names)
+
+    def explain(self) -> Explanation:
+        problem, program = self._problem, self._program
+        bounded = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
+        is_inner = np.append(problem.is_follower_row, problem.is_follower_column[bounded])
+        items = np.append(np.arange(self._height), self._height + bounded)
+        coupling = problem.coupling_rows.tolist()
+        stages: dict[Cause, list[int]] = {
+            "leader": items[~is_inner].tolist(),
+            "follower_infeasible": np.setdiff1d(items, coupling).tolist(),
+        }
+        for cause, candidates in stages.items():
+            if self._has_no_point(candidates):
+                found = _minimal(candidates, self._has_no_point)
+                names = tuple(problem.row_names[item] for item in found if item < self._height)
+                columns = (
+                    problem.column_names[item - self._height]
+                    for item in found
+                    if item >= self._height
+                )
+                return Explanation(cause, names, tuple(columns))
+        if self._bilevel_point(coupling) is not None:
+            return Explanation("none")
+        example = self._bilevel_point([]) if coupling else None
+        if example is None:
+            return Explanation("follower_unbounded", variables=self._ray_variables())
+        rows = _minimal(coupling, lambda kept: self._bilevel_point(kept) is None)
+        # The example keeps to all but one of them, so that it comes as near as any.
+        nearer = self._bilevel_point(rows[1:]) if len(rows) > 1 else None
+        example = example if nearer is None else nearer
+        report = verify_point(self._keeping(rows), example, self._backend)
+        names = tuple(problem.row_names[row] for row in rows)
+        return Explanation("responses", names, (), problem.values_by_name(example), report.failures)
+
+    def _has_no_point(self, items: list[int]) -> bool:
+        program = self._program
+        is_kept = np.isin(np.arange(self._height + program.width), items)
+        rows, columns = is_kept[: self._height], is_kept[self._height :]
+        reduced = program.but(
+            row_lower=np.where(rows, program.row_lower, -np.inf),
+            row_upper=np.where(rows, program.row_upper, np.inf),
+            lower=np.where(columns, program.lower, -np.inf),
+            upper=np.where(columns, program.upper, np.inf),
+            # Leaving the products out only makes it harder to blame a constraint.
+            products=program.products[:0],
+        )
+        return self._solver.any_point(reduced) is None
+
+    def _keeping(self, coupling: list[int]) -> BilevelProblem:
+        """The problem with these coupling rows only, and no objective."""
+        program = self._problem.high_point
+        is_dropped = np.isin(
+            np.arange(self._height), np.setdiff1d(self._problem.coupling_rows, coupling)
+        )
+        reduced = program.but(
+            cost=np.zeros(program.width),
+            row_lower=np.where(is_dropped, -np.inf, program.row_lower),
+            row_upper=np.where(is_dropped, np.inf, program.row_upper),
+        )
+        return replace(self._problem, high_point=reduced)
+
+    def _bilevel_point(self, coupling: list[int]) -> Floats | None:
+        limit = None if self._clock.remaining == np.inf else self._clock.remaining
+        result, point = Solve("auto", self._backend, {"time_limit": limit}, {})(
+            self._keeping(coupling)
+        )
+        if point is None and result.status is not Status.INFEASIBLE:
+            raise Stopped
+        return point
+
+    def _ray_variables(self) -> tuple[str, ...]:
+        problem = self._problem
+        point = self._solver.any_point(self._keeping([]).high_point)
+        if point is None:
+            return ()
+        for follower in problem.followers:
+            ray = self._solver.solve_linear(
+                recession_box(FollowerView(problem, follower).at(point))
+            )
+            if ray.point is not None and ray.value < -tolerances.ROUNDOFF:
+                moved = follower.columns[abs(ray.point) > tolerances.FEASIBILITY]
+                return tuple(problem.column_names[column] for column in moved)
+        return ()
+
+
+def _minimal(items: list[int], fails: Callable[[list[int]], bool]) -> list[int]:
+    """Drop ever smaller runs of items while the rest still fail. If time runs out, stop there."""
+    size = len(items)
+    with suppress(Stopped):
+        while size > 1:
+            size, start = (size + 1) // 2, 0
+            while start < len(items):
+                rest = items[:start] + items[start + size :]
+                if rest and fails(rest):
+                    items = rest
+                else:
+                    start += size
+    return items

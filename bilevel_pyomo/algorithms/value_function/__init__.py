@@ -1,0 +1,1 @@
+"""Outer loops that approximate the follower's value function."""

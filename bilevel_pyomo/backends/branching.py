@@ -1,0 +1,50 @@
+"""What the search in `exact` branches on."""
+
+import math
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats, Indices
+from ..core.errors import SolverError
+from ..core.program import Program
+
+Change = tuple[int, float, float]
+"""A column and its new bounds."""
+
+
+def open_pairs(node: Program) -> Indices:
+    return node.pairs[(node.upper[node.pairs] > 0).all(axis=1)]
+
+
+def smaller_members(pairs: Indices, point: Floats) -> Indices:
+    return np.where(point[pairs[:, 0]] <= point[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
+
+
+def pair_violation(node: Program, point: Floats) -> float:
+    return float(point[node.pairs].min(axis=1).max()) if len(node.pairs) else 0.0
+
+
+def branch_on_pair(node: Program, point: Floats) -> list[Change]:
+    """On the open pair with the largest product, its smaller member first."""
+    pairs = open_pairs(node)
+    pair = pairs[np.argmax(np.maximum(point[pairs], 0.0).prod(axis=1))]
+    return [(int(column), 0.0, 0.0) for column in pair[np.argsort(point[pair])]]
+
+
+def branch_on_leak(node: Program, point: Floats) -> list[Change]:
+    """For a point that is feasible only by a tolerance."""
+    pairs, rounded = open_pairs(node), node.rounded(point)
+    candidates = node.integer & (node.lower < node.upper)
+    if (point[pairs] > 0).all(axis=1).any() or (len(pairs) and not candidates.any()):
+        return branch_on_pair(node, point)
+    if not candidates.any():
+        if node.integer.all():
+            return []
+        raise SolverError("A subproblem is too badly scaled to be solved within the tolerances.")
+    weight = np.abs(node.cost) + abs(node.matrix).sum(axis=0)
+    in_broken_row = abs(node.matrix[node.broken_rows(rounded)]).sum(axis=0)
+    suspicion = weight * np.abs(point - rounded) + tolerances.RATIONAL * in_broken_row
+    column = int(np.argmax(np.where(candidates, suspicion, -1.0)))
+    value = float(rounded[column])
+    return [(column, value, value), (column, -math.inf, value - 1), (column, value + 1, math.inf)]

@@ -1,0 +1,277 @@
+"""Optima that do not exist, DeNegre's special forms, warm starts, explanations and frontiers."""
+
+import itertools
+import json
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from scipy.optimize import LinearConstraint, milp
+
+import bilevel_pyomo as bp
+from bilevel_pyomo.cli.main import main
+
+from .cases import ALL, BINARY, UNATTAINED, Level, build, integer, real
+from .enumeration import bilevel_feasible_points, follower_optimum, optimum, responses, to_model
+from .random_specs import random_spec
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+@pytest.mark.parametrize("options", [{}, {"epsilon": 0.01}])
+def test_an_infimum_that_no_point_reaches_is_not_called_optimal(backend, options):
+    model = UNATTAINED.model()
+    result = bp.solve(model, backend=backend, **options)
+    assert (result.status, result.bound) == ("feasible", pytest.approx(-1))
+    assert -1 < result.objective <= -1 + options.get("epsilon", 1e-4)
+    assert "epsilon" in result.message
+    assert bp.verify(model)
+    assert not bp.describe(model).methods["value_function"].exact
+
+
+def test_continuous_linking_with_an_integer_follower_agrees_with_a_grid():
+    proved = 0
+    for seed in range(14):
+        spec = random_spec("mixed" if seed % 2 else "integer", seed)
+        spec.integer[0] = False
+        spec.upper[1:][~spec.follows[1:]] = spec.lower[1:][~spec.follows[1:]]
+        on_grid = [np.inf]
+        for value in np.arange(spec.lower[0], spec.upper[0] + 1e-9, 1 / 24):
+            point = np.append(value, spec.lower[1:])
+            points = responses(spec, point)
+            activity = points @ spec.matrix.T
+            is_feasible = ((activity >= spec.low - 1e-9) & (activity <= spec.high + 1e-9)).all(
+                axis=1
+            )
+            is_optimal = points @ spec.follower_cost <= follower_optimum(spec, point) + 1e-9
+            on_grid += list(points[is_feasible & is_optimal] @ spec.leader_cost)
+        model = to_model(spec)
+        result = bp.solve(model)
+        assert result.bound <= min(on_grid) + 1e-6
+        if min(on_grid) < np.inf:
+            assert result.objective <= min(on_grid) + 1e-4
+            assert bp.verify(model)
+        proved += result.status == "optimal"
+    assert proved > 5
+
+
+def test_the_upper_approximation_keeps_every_vertex_and_a_wide_enough_m():
+    """The continuous part costs max(0, w). One vertex alone, or the printed M, forbids w > 0."""
+    follower = Level("min z + 3*y", "z + 2*y >= x", z=real(), y=BINARY)
+    result = bp.solve(build(Level("max z + y - x/10", x=real(-2, 1.5)), follower), "value_function")
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1.35))
+
+
+def test_the_lower_approximation_counts_infeasible_leaves():
+    """At x = 1 one leaf is infeasible. Without it the follower would cost 1 everywhere."""
+    model = build(
+        Level("min y - 0.6*x", x=integer(0, 1)), Level("min y", "2*y >= x", y=integer(0, 5))
+    )
+    result = bp.solve(model, "value_function", variant="lower")
+    assert (result.status, result.objective) == ("optimal", 0)
+    assert result.statistics["leaves"] >= 2
+
+
+def test_a_follower_with_one_equality_row():
+    cuts = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        (p, q), (c, e), gain = rng.integers(2, 7, 2), rng.integers(1, 4, 2), rng.integers(1, 6)
+        row, cost = [p, q, 1, -1], [c, e + 0.01, 2.1, 3.2]
+        values = []
+        for x in range(9):
+            y = milp(
+                cost,
+                integrality=[1, 1, 0, 0],
+                constraints=LinearConstraint([row], 1.5 * x, 1.5 * x),
+                options={"mip_rel_gap": 0},
+            ).x
+            values.append(0.1 * x - gain * y[2] - y[3])
+        model = build(
+            Level(f"min 0.1*x - {gain}*u - w", "u + w <= 20", x=integer(0, 8)),
+            Level(
+                f"min {c}*y + {e + 0.01}*z + 2.1*u + 3.2*w",
+                f"{p}*y + {q}*z + u - w == 1.5*x",
+                y=integer(),
+                z=integer(),
+                u=real(),
+                w=real(),
+            ),
+        )
+        result = bp.solve(model, "value_function", variant="one_row")
+        assert (result.status, result.objective) == (
+            "optimal",
+            pytest.approx(min(values), abs=1e-5),
+        )
+        cuts += result.statistics.get("disjunctive_cuts", 0)
+    assert cuts > 0
+
+
+@pytest.mark.parametrize(
+    ("variant", "reason"),
+    [
+        ("lower", "neither ignores"),
+        ("separable", "neither ignores"),
+        ("one_row", "one equality row"),
+    ],
+)
+def test_a_variant_declines_what_is_outside_its_class(variant, reason):
+    with pytest.raises(bp.NotApplicableError, match=reason):
+        bp.solve(ALL["moore_bard"].model(), "value_function", variant=variant)
+
+
+def test_a_missing_bound_is_asked_for_by_name():
+    model = build(
+        Level("max y", x=integer()),
+        Level("min y + z", "y + z <= 2*x", "2*y + z >= x", y=integer(), z=real()),
+    )
+    with pytest.raises(
+        bp.NotApplicableError, match=r"upper\.x is unbounded; give it finite bounds"
+    ):
+        bp.solve(model)
+
+
+def test_the_stationary_point_and_greedy_are_not_exact():
+    result = bp.solve(ALL["moore_bard"].model(), "stationary_point")
+    assert (result.status, result.objective, result.bound) == ("feasible", -22, -42)
+    model = build(
+        Level("min 4*u + 3*v + 3*w", "a + b + c <= 1", a=BINARY, b=BINARY, c=BINARY),
+        Level(
+            "max 4*u + 3*v + 3*w",
+            "2*u + v + w <= 2",
+            "u + a <= 1",
+            "v + b <= 1",
+            "w + c <= 1",
+            **dict.fromkeys("uvw", BINARY),
+        ),
+    )
+    assert bp.solve(model.clone(), "greedy").objective == 6
+    assert bp.solve(model).objective == 4
+
+
+def test_the_models_values_are_a_warm_start():
+    model = ALL["moore_bard_off_vertex"].model()
+    model.upper.x.value = 8
+    assert bp.solve(model.clone(), "stationary_point").statistics["verifications"] == 1
+    assert bp.solve(model, "stationary_point", warm_start=False).statistics["verifications"] > 1
+    model.upper.x.value = 0
+    assert bp.solve(model).objective == -32
+
+
+def test_verify_reports_what_ties_can_cost():
+    model = ALL["tie_optimistic"].model()
+    model.extra = pyo.Constraint(expr=model.lower.z <= 0)
+    bp.solve(model)
+    report = bp.verify(model, worst_case=True)
+    assert (report.objective, report.worst_objective, report.at_risk) == (-3, 0, ("extra",))
+    spiteful = ALL["tie_pessimistic"].model()
+    spiteful.upper.x.value, spiteful.lower.y.value, spiteful.lower.z.value = 0, 1, 0
+    assert "pessimistic follower would make the objective 0" in str(bp.verify(spiteful))
+
+
+def test_a_pessimistic_follower_needs_integer_linking_variables():
+    follower = Level(
+        "max y + z", "y + z <= 1", "z <= 1 - x", tie_break="pessimistic", y=real(), z=real()
+    )
+    with pytest.raises(bp.NotApplicableError, match=r"(?s)pessimistic.*upper\.x is continuous"):
+        bp.solve(build(Level("min 2*x - 3*y", x=real(0, 1)), follower))
+
+
+def test_a_pessimistic_follower_tames_an_unbounded_tie():
+    follower = Level("min y - z", "y - z >= x", tie_break="pessimistic", y=integer(), z=integer())
+    assert bp.solve(build(Level("max y + z", x=integer(0, 3)), follower)).objective == 3
+
+
+FILLER = "x + w <= 50", "w >= 1"
+
+
+@pytest.mark.parametrize(
+    ("leader_rows", "follower", "cause", "constraints", "variables"),
+    [
+        (
+            ("x >= w + 4", "x <= 3"),
+            Level("min y", y=real()),
+            "leader",
+            {"upper.rows[2]", "upper.rows[3]", "upper.rows[4]"},
+            (),
+        ),
+        (
+            (),
+            Level("min y", "y <= 9", "y >= x + 3", y=real(0, 2)),
+            "follower_infeasible",
+            {"lower.rows[2]"},
+            ("upper.x", "lower.y"),
+        ),
+        (
+            (),
+            Level("min z - y", "y >= x", y=real(), z=real()),
+            "follower_unbounded",
+            set(),
+            ("lower.y",),
+        ),
+        (
+            ("y <= 70", "y >= x + 1"),
+            Level("min y", "y >= x", y=real()),
+            "responses",
+            {"upper.rows[4]"},
+            (),
+        ),
+        (("y >= 1",), Level("min y", "y >= x", y=real()), "none", set(), ()),
+    ],
+)
+def test_explain_tells_the_causes_apart(leader_rows, follower, cause, constraints, variables):
+    model = build(Level("min x", *FILLER, *leader_rows, x=integer(0, 5), w=real(-np.inf)), follower)
+    explanation = bp.explain(model)
+    assert (explanation.cause, set(explanation.constraints), explanation.variables) == (
+        cause,
+        constraints,
+        variables,
+    )
+    assert all(name in str(explanation) for name in constraints)
+    if cause == "responses":
+        assert explanation.example["lower.y"] == explanation.example["upper.x"]
+        assert explanation.broken == ("constraint upper.rows[4] is violated by 1",)
+
+
+def test_the_command_line_explains_on_request(tmp_path, capfd):
+    bp.write(ALL["response_breaks_leader_row"].model(), tmp_path / "pair.mps")
+    assert main(["solve", str(tmp_path / "pair.mps"), "--explain", "--json"]) == 0
+    assert json.loads(capfd.readouterr().out)["explanation"]["constraints"] == ["upper.rows(1)"]
+
+
+def nondominated(pairs):
+    pairs = {tuple(pair) for pair in pairs}
+    return sorted(
+        p for p in pairs if not any(q != p and q[0] <= p[0] and q[1] <= p[1] for q in pairs)
+    )
+
+
+@pytest.mark.parametrize("family", ["integer", "binary"])
+def test_the_frontier_agrees_with_enumeration(family):
+    for seed in range(4):
+        spec = random_spec(family, seed)
+        second = np.random.default_rng(seed).integers(1, 4, len(spec.lower)) * np.sign(
+            -spec.leader_cost + 0.5
+        )
+        model = to_model(spec)
+        variables = sorted(model.component_data_objects(pyo.Var), key=lambda each: each.local_name)
+        model.second = pyo.Objective(
+            expr=-sum(a * v for a, v in zip(second / 2, variables, strict=True)), sense=pyo.maximize
+        )
+        curve, points = bp.frontier(model, model.second), bilevel_feasible_points(spec)
+        expected = nondominated(np.column_stack([points @ spec.leader_cost, points @ second]))
+        assert [(point.objective, -2 * point.second_objective) for point in curve] == expected
+        assert curve.complete == (optimum(spec) is not None)
+        assert variables[0].value is None
+
+
+def test_the_frontier_of_a_model_without_a_follower():
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(0, 4))
+    model.rows = pyo.Constraint(expr=model.x + 2 * model.y >= 4)
+    model.cost = pyo.Objective(expr=model.x)
+    curve = bp.frontier(model, model.y, step=0.75)
+    points = itertools.chain.from_iterable(
+        (each.objective, each.second_objective) for each in curve
+    )
+    assert list(points) == pytest.approx([0, 2, 1.5, 1.25, 3, 0.5, 4, 0])
+    assert (curve.status, curve.complete) == ("optimal", False)
