@@ -1,75 +1,104 @@
 """Solve the public instances, check each against its published optimum, and compare with MibS.
 
-    python benchmarks/instances.py [FAMILY ...]
+    python benchmarks/instances.py [--output RUNS.csv] [--backend B] [FAMILY ...]
 
-Reads the folder named by BILEVEL_INSTANCES. Exits with 1 on a wrong answer or a crash.
+A `mibs` on the PATH runs in the same pass; otherwise its recorded times are the baseline.
+Exits with 1 on a wrong answer or a crash of ours.
 """
 
-import csv
-import json
-import os
+import argparse
 import shutil
-import subprocess
 import sys
-import time
-from pathlib import Path
-from statistics import geometric_mean
+
+from public import KNOWN, known_instances
+
+import bilevel_pyomo as bp
+from bilevel_pyomo.comparison.table import Row, shifted_geometric_mean
 
 LIMIT = 30.0
-FOLDER = Path(os.environ.get("BILEVEL_INSTANCES", Path(__file__).parents[2] / "shared/instances"))
 
 
-def run(command: list[str]) -> tuple[str, float, float]:
-    """Standard output, seconds and peak megabytes."""
-    started = time.perf_counter()
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        output = process.stdout.read()
-        usage = os.wait4(process.pid, 0)[2]
-    return output, time.perf_counter() - started, usage.ru_maxrss / 1024
-
-
-def mibs_seconds(known: dict[str, str]) -> float:
-    if not shutil.which("mibs"):
-        return float(known["mibs_seconds"]) if known["mibs_status"] == "optimal" else LIMIT
-    path = str(FOLDER / known["file"])
-    output, seconds, _ = run(["mibs", "-Alps_instance", path, "-Alps_timeLimit", str(LIMIT)])
-    return min(seconds, LIMIT) if "Optimal solution" in output else LIMIT
-
-
-def summary(times: list[float]) -> str:
-    return f"{sum(t < LIMIT for t in times)} | {geometric_mean(t + 1 for t in times) - 1:.2f}"
+def counted(row: Row) -> float:
+    return min(row.seconds, LIMIT) if row.status == "optimal" else LIMIT
 
 
 def main() -> int:
-    families: dict[str, list[tuple[float, float]]] = {}
-    faults = 0
-    print("| instance | status | s | start-up s | nodes | follower solves | MB | MibS s |")
-    for known in csv.DictReader((FOLDER / "known.csv").read_text().splitlines()):
-        if sys.argv[1:] and known["family"] not in sys.argv[1:]:
-            continue
-        command = [sys.executable, "-m", "bilevel_pyomo", "solve", str(FOLDER / known["file"])]
-        output, wall, memory = run([*command, "--time-limit", str(LIMIT), "--json"])
-        result, optimum = json.loads(output), float(known["objective"])
-        slack = 1e-6 * max(1.0, abs(optimum))
-        is_wrong = result["bound"] is not None and result["bound"] > optimum + slack
-        is_wrong |= result["objective"] is not None and result["objective"] < optimum - slack
-        is_wrong |= result["status"] not in ("optimal", "time_limit")
-        faults += is_wrong
-        times = result["seconds"] if result["status"] == "optimal" else LIMIT, mibs_seconds(known)
-        for family in (known["family"], "all"):
-            families.setdefault(family, []).append(times)
-        counts = result["statistics"]
-        print(
-            f"| {known['file']} | {'WRONG' if is_wrong else result['status']} | {times[0]:.2f}"
-            f" | {wall - result['seconds']:.2f} | {counts['nodes']} | {counts['follower_solves']}"
-            f" | {memory:.0f} | {times[1]:.2f} |",
-            flush=True,
+    parser = argparse.ArgumentParser()
+    parser.add_argument("families", nargs="*")
+    parser.add_argument("--output", help="keep the rows here, and resume from them")
+    parser.add_argument("--backend", default="auto")
+    given = parser.parse_args()
+    known = {
+        path: row
+        for path, row in known_instances().items()
+        if row["family"] in (given.families or [row["family"]])
+    }
+    methods = ["auto", "mibs"] if shutil.which("mibs") else ["auto"]
+    runs = bp.compare(
+        list(known), methods, given.backend, LIMIT, output=given.output, known=KNOWN, progress=True
+    )
+    ours = bp.Comparison(tuple(row for row in runs if row.method == "auto"), runs.known)
+    mibs = [counted(row) for row in runs if row.method == "mibs"] or [
+        float(row["mibs_seconds"]) if row["mibs_status"] == "optimal" else LIMIT
+        for row in known.values()
+    ]
+
+    print(
+        "| instance | status | s | start-up s | nodes | follower solves | MB | MibS s |"
+        + "\n|"
+        + "---|" * 8
+    )
+    families: dict[str, list[tuple[Row, float]]] = {}
+    for row, theirs, facts in zip(ours, mibs, known.values(), strict=True):
+        families.setdefault(facts["family"], []).append((row, theirs))
+        cells = (
+            row.instance,
+            row.status,
+            f"{row.seconds or 0:.2f}",
+            f"{row.startup_seconds or 0:.2f}",
+            row.nodes,
         )
-    print("\n| family | instances | solved | mean s | MibS solved | MibS mean s |")
-    for family, rows in families.items():
-        ours, theirs = map(list, zip(*rows, strict=True))
-        print(f"| {family} | {len(rows)} | {summary(ours)} | {summary(theirs)} |")
-    return int(faults > 0)
+        print(
+            "",
+            *cells,
+            row.follower_solves,
+            f"{row.peak_memory_mb:.0f}",
+            f"{theirs:.2f}",
+            "",
+            sep=" | ",
+        )
+    families["all"] = list(zip(ours, mibs, strict=True))
+    print(
+        "\n| family | instances | solved | mean s | nodes | follower solves | peak MB |"
+        " MibS solved | MibS mean s |" + "\n|" + "---|" * 9
+    )
+    for family, pairs in families.items():
+        rows = [row for row, _ in pairs]
+        scores = [
+            f"{sum(each < LIMIT for each in times)} | {shifted_geometric_mean(times):.2f}"
+            for times in (list(map(counted, rows)), [theirs for _, theirs in pairs])
+        ]
+        work = [
+            f"{sum(getattr(row, name) or 0 for row in rows):,}"
+            for name in ("nodes", "follower_solves")
+        ]
+        print(
+            "",
+            family,
+            len(rows),
+            scores[0],
+            *work,
+            f"{max(row.peak_memory_mb for row in rows):.0f}",
+            scores[1],
+            "",
+            sep=" | ",
+        )
+    print("\nMibS:", "run in this pass" if "mibs" in methods else "recorded times")
+    print(*(f"CONTRADICTION: {line}" for line in runs.contradictions), sep="\n")
+    return int(
+        bool(ours.contradictions)
+        or any(row.status not in ("optimal", "time_limit") for row in ours)
+    )
 
 
 if __name__ == "__main__":

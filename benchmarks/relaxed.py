@@ -10,10 +10,10 @@ import time
 
 import numpy as np
 import pyscipopt
-from bilevel_pyomo.comparison.summary import shifted_geometric_mean
 from public import known_instances
 
 from bilevel_pyomo.algorithms.solve import Solve
+from bilevel_pyomo.comparison.table import shifted_geometric_mean
 from bilevel_pyomo.core.problem import BilevelProblem
 from bilevel_pyomo.formats.instance import read_instance
 from bilevel_pyomo.reformulations.duality import DualSystem

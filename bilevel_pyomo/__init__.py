@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from .algorithms.explanation import Explanation
     from .algorithms.frontier import Frontier, FrontierPoint
     from .algorithms.verification import Verification
+    from .comparison.running import compare
+    from .comparison.table import Comparison
     from .modeling.api import describe, explain, frontier, load_solution, read, solve, verify, write
     from .modeling.levels import LowerLevel, UpperLevel
     from .modeling.transformations import reformulation
@@ -33,6 +35,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BigM",
     "BilevelError",
+    "Comparison",
     "Description",
     "Explanation",
     "FormatError",
@@ -49,6 +52,7 @@ __all__ = [
     "Transformed",
     "UpperLevel",
     "Verification",
+    "compare",
     "describe",
     "explain",
     "frontier",
@@ -64,6 +68,8 @@ _HOMES = {
     "algorithms.description": ("Description",),
     "algorithms.explanation": ("Explanation",),
     "algorithms.frontier": ("Frontier", "FrontierPoint"),
+    "comparison.running": ("compare",),
+    "comparison.table": ("Comparison",),
     "algorithms.verification": ("Verification",),
     "modeling.api": (
         "describe",
@@ -86,6 +92,8 @@ def __getattr__(name: str) -> Any:
     for home, names in _HOMES.items():
         if name in names:
             return getattr(importlib.import_module(f".{home}", __name__), name)
+    if name in ("applications", "backends", "plotting"):
+        return importlib.import_module(f".{name}", __name__)
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

@@ -142,10 +142,10 @@ def assert_solves(spec, model=None, to_user=lambda value: value, **arguments):
     result = bp.solve(to_model(spec) if model is None else model, time_limit=60, **arguments)
     expected = optimum(spec)
     if expected is None:
-        assert result.status == "infeasible"
+        assert result.status == "infeasible", str(result)
     else:
         scale = abs(to_user(1.0) - to_user(0.0))
-        assert result.status == "optimal"
+        assert result.status == "optimal", str(result)
         assert abs(result.objective - to_user(expected)) <= 1e-5 * scale + 1e-14 * abs(to_user(0.0))
         assert result.gap <= 1e-6
     return result

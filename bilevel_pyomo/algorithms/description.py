@@ -12,7 +12,7 @@ from ..core.clock import Clock
 from ..core.problem import BilevelProblem
 from ..core.structure import leader_interest
 from .facts import Facts
-from .methods import METHODS, Method, methods_for
+from .methods import METHODS, Method, by_preference, methods_for
 
 
 @dataclass(frozen=True)
@@ -82,7 +82,7 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
     with clock.raising_on_ctrl_c():
         facts = Facts(problem, backends[0], Request(clock))
         verdicts = {name: _verdict(method, facts, backends) for name, method in METHODS.items()}
-        structure = _structure(facts)
+        structure, preferred = _structure(facts), by_preference(methods_for("auto"), facts)
     is_decided = ~problem.is_follower_column & ~problem.is_product
     is_decided[problem.duals[:, 0]] = False
     return Description(
@@ -93,7 +93,7 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
         coupling_constraints=len(problem.coupling_rows),
         structure=structure,
         methods=verdicts,
-        auto=next((each.name for each in methods_for("auto") if verdicts[each.name].applies), None),
+        auto=next((each.name for each in preferred if verdicts[each.name].applies), None),
     )
 
 
@@ -126,6 +126,8 @@ def _structure(facts: Facts) -> tuple[str, ...]:
         found.append(f"interdiction of a {kind} follower")
     if fixed := facts.fixed_follower_columns(facts.plain):
         found.append(f"{fixed} follower variables have only one optimal value")
+    if facts.compact_dual is not None:
+        found.append("the follower can be replaced by its dual")
     if problem.interaction:
         found.append(f"the followers play a Nash game ({problem.interaction})")
     if len(problem.duals):

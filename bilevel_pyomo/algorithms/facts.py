@@ -11,6 +11,7 @@ from ..core.interdiction import Game, find_game
 from ..core.problem import BilevelProblem
 from ..core.scaling import scale
 from ..core.structure import leader_interest, simplify
+from ..reformulations.compact_dual import CompactDual, compact_dual, stake
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
 from ..reformulations.linearisation import linearised
@@ -59,6 +60,17 @@ class Facts:
     @cached_property
     def strong_duality(self) -> Reformulation:
         return strong_duality(DualModel(self.convex, self.solver, is_scaled=True))
+
+    @cached_property
+    def compact_dual(self) -> CompactDual | None:
+        """For a zero-sum game against a continuous follower, where that is a MILP."""
+        problem = self.convex
+        factor = (
+            None if self.continuous_follower() or has_crossed_bounds(problem) else stake(problem)
+        )
+        if factor is None or not problem.high_point.integer[problem.linking_columns].all():
+            return None
+        return compact_dual(DualModel(problem, self.solver, is_scaled=True), factor)
 
     def fixed_follower_columns(self, problem: BilevelProblem) -> int:
         before, width = self.scaled.high_point, self.scaled.high_point.width
@@ -117,6 +129,8 @@ class Facts:
 
     def bounded_prices(self) -> str | None:
         """Spatial branching need not end on an unbounded factor."""
+        if self.compact_dual is not None:
+            return None
         program = self.strong_duality.builder.program()
         factors = program.products[:, 1:]
         if np.isinf(program.upper[factors] - program.lower[factors]).any():

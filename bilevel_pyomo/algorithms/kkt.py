@@ -9,7 +9,8 @@ from ..core.arrays import Floats
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
 from ..reformulations.reformulation import Reformulation
-from ..reformulations.strong_duality import strong_duality
+from .compact_dual import solve_compact_dual
+from .facts import Facts
 from .run import Run, UnboundedProblem
 
 _TRIAL_NODES = 2_000
@@ -36,8 +37,11 @@ def solve_by_kkt(run: Run, options: KktSolveOptions) -> None:
     _solve(run, build(options), run.solver())
 
 
-def solve_by_strong_duality(run: Run) -> None:
-    _solve(run, strong_duality(DualModel(run.problem, run.solver(), is_scaled=True)), run.solver())
+def solve_by_strong_duality(run: Run, facts: Facts) -> None:
+    if facts.compact_dual is None:
+        _solve(run, facts.strong_duality, run.solver())
+    else:
+        solve_compact_dual(run, facts.compact_dual)
 
 
 def _solve(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:

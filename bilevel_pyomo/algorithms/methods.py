@@ -128,9 +128,9 @@ METHODS = {
         ),
         Method(
             "strong_duality",
-            lambda run, *_: solve_by_strong_duality(run),
+            lambda run, facts, _: solve_by_strong_duality(run, facts),
             _all(*DUALITY, Facts.bounded_prices),
-            needs=lambda facts: _needs_of(facts.strong_duality),
+            needs=lambda facts: set() if facts.compact_dual else _needs_of(facts.strong_duality),
             problem=lambda facts, _: facts.convex,
         ),
         Method(
@@ -166,11 +166,18 @@ def methods_for(name: str) -> list[Method]:
     return [METHODS[name]]
 
 
+def by_preference(candidates: list[Method], facts: Facts) -> list[Method]:
+    """One MILP beats any search, so a compact dual goes first."""
+    if len(candidates) > 1 and facts.compact_dual is not None:
+        return sorted(candidates, key=lambda method: method.name != "strong_duality")
+    return candidates
+
+
 def choose(
     candidates: list[Method], facts: Facts, backends: list[Backend], given: Mapping[str, Any]
 ) -> Method:
     declining: dict[str, list[str]] = {}
-    for method in candidates:
+    for method in by_preference(candidates, facts):
         reason = method.refusal(facts, backends, given)
         if reason is None:
             return method

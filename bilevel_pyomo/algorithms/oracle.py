@@ -9,9 +9,11 @@ import numpy as np
 
 from ..backends.exact import ExactSolver, Solution
 from ..backends.protocol import Backend, Request
+from ..core import tolerances
 from ..core.arrays import Floats, Indices, rows_touching
 from ..core.follower_view import ParametricProgram, independent_parts
 from ..core.problem import BilevelProblem
+from ..core.structure import leader_interest
 
 _CACHED_NUMBERS = 5_000_000
 _MOST_PARTS = 24
@@ -66,6 +68,12 @@ class Oracle:
         self._parts = [
             _Part(problem, columns, ExactSolver(backend, request)) for columns in _split(problem)
         ]
+        # Too poor a response is then always caught, by the verification of what rests on it.
+        self._trusts_user = (
+            all(follower.oracle for follower in problem.followers)
+            and not problem.is_pessimistic
+            and (leader_interest(problem) or 0.0) <= 0
+        )
         statistics["follower_parts"] = len(self._parts)
 
     def decision(self, point: Floats) -> bytes:
@@ -74,6 +82,8 @@ class Oracle:
 
     def respond(self, point: Floats) -> Response | None:
         """None if the follower is infeasible. Integer linking values must be whole."""
+        if self._trusts_user and (response := self._ask_user(point)) is not None:
+            return response
         answered, value = point.copy(), 0.0
         for part in self._parts:
             solution = part.known(point)
@@ -88,13 +98,31 @@ class Oracle:
             value += solution.value
         return Response(answered, value)
 
+    def _ask_user(self, point: Floats) -> Response | None:
+        """None unless the answer is feasible. The solver then has the last word."""
+        self._statistics["oracle_calls"] += 1
+        answered = point.copy()
+        for follower in self._problem.followers:
+            values = follower.oracle(point) if follower.oracle else None
+            if values is None:
+                return None
+            answered[follower.columns] = values
+        for part in self._parts:
+            program, own = part.program.at(point), answered[part.program.columns]
+            if not np.allclose(program.rounded(own), own, 0, tolerances.SOLVER) or len(
+                program.broken_rows(own)
+            ):
+                return None
+            answered[part.program.columns] = program.rounded(own)
+        return Response(answered, float(self._problem.follower_cost @ answered))
+
     def better_than(self, point: Floats, target: float, is_likely: bool) -> Floats | None:
         """The point with a response, optimal or not, that costs less than the target.
 
         If there `is_likely` one, nothing dearer is looked at, and a miss leaves nothing cached.
         """
         part = self._parts[0]
-        if len(self._parts) > 1 or part.known(point) is not None:
+        if self._trusts_user or len(self._parts) > 1 or part.known(point) is not None:
             response = self.respond(point)
             return response.point if response and response.value < target else None
         program = part.program.at(point)

@@ -44,6 +44,8 @@ class Run:
         self.verification: Verification | None = None
         self.value = math.inf
         self.assumptions: tuple[str, ...] = ()
+        self.history: list[tuple[float, float, float]] = []
+        """Seconds, value and bound."""
         self.note = ""
         """Why a method that returns has left a gap."""
         self.is_exhaustive = True
@@ -92,8 +94,14 @@ class Run:
         """Record that no bilevel feasible point beats both `bound` and the incumbent."""
         if bound > self._bound and (bound == math.inf or not self.is_blind):
             self._bound = self.value if self.cannot_improve(bound) else bound
+            # A bound may move at every node.
+            if not self.history or self.clock.elapsed > 1.02 * self.history[-1][0]:
+                self.record()
             if self.is_closed:
                 raise GapClosed
+
+    def record(self) -> None:
+        self.history.append((self.clock.elapsed, self.value, self.bound))
 
     def cannot_improve(self, value: float) -> bool:
         if self.point is None:
@@ -122,6 +130,7 @@ class Run:
             self._lowest_rejected = math.inf
         if self.cannot_improve(self._bound):
             self._bound = value
+        self.record()
         if self.is_closed:
             raise GapClosed
         return True

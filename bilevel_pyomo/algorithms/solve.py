@@ -168,6 +168,7 @@ class Solve:
             message=message,
             values={} if point is None else problem.values_by_name(point),
             duals=duals,
+            history=() if run is None else _history(run),
         )
         return result, point
 
@@ -191,6 +192,14 @@ def _try_start(run: Run, start: Floats) -> None:
     known = problem.linking_columns[is_known[problem.linking_columns]]
     if (found := run.solver().solve(program.fixing(known, point[known])).point) is not None:
         run.settle(found)
+
+
+def _history(run: Run) -> tuple[tuple[float, float | None, float | None], ...]:
+    def shown(value: float) -> float | None:
+        return run.problem.units.to_user(value) if math.isfinite(value) else None
+
+    run.record()
+    return tuple((seconds, shown(value), shown(bound)) for seconds, value, bound in run.history)
 
 
 def _why_unproved(run: Run) -> str:

@@ -96,6 +96,26 @@ def reformulate(given: Namespace) -> int:
     return 0
 
 
+def compare(given: Namespace) -> int:
+    from .comparing import run_comparison  # The other commands do without its imports.
+
+    comparison = run_comparison(given, _options(given.option))
+    runs = [asdict(row) for row in comparison]
+    data = {
+        "runs": runs,
+        "summary": comparison.summary(),
+        "contradictions": comparison.contradictions,
+    }
+    troubled = ("error", "crashed", "killed", "memory_limit")
+    notes = [
+        f"{row.instance}, {row.contestant}: {row.status} {row.message}"
+        for row in comparison
+        if row.status in troubled
+    ]
+    _show(given, data, "\n".join([*notes, str(comparison)]))
+    return 0
+
+
 def _options(assignments: list[str]) -> dict[str, Any]:
     options = {}
     for assignment in assignments:

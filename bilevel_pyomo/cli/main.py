@@ -5,6 +5,7 @@ import os
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 from .. import __version__
 from ..core.errors import BilevelError
@@ -64,8 +65,9 @@ def _parser() -> argparse.ArgumentParser:
         help="high_point, kkt, strong_duality, value_function or cuts; none for the pair",
     )
     reformulate.add_argument("-o", "--output", type=Path, required=True, metavar="OUT")
-    for command in (solve, reformulate):
-        command.add_argument("--time-limit", type=float, metavar="SECONDS")
+    compare = _add_compare(commands)
+    for command, seconds in ((solve, None), (reformulate, None), (compare, 60.0)):
+        command.add_argument("--time-limit", type=float, default=seconds, metavar="SECONDS")
         command.add_argument(
             "--option", action="append", default=[], metavar="NAME=VALUE", help="a method's option"
         )
@@ -78,3 +80,19 @@ def _parser() -> argparse.ArgumentParser:
         "--worst-case", action="store_true", help="also break ties against the leader"
     )
     return parser
+
+
+def _add_compare(commands: Any) -> argparse.ArgumentParser:
+    summary = "Run instances by methods by backends. The same command resumes a stopped run."
+    command = commands.add_parser("compare", help=summary, description=summary, allow_abbrev=False)
+    command.add_argument("files", type=Path, nargs="+", metavar="FILE_OR_FOLDER")
+    command.add_argument("--methods", default="auto", metavar="A,B", help="mibs is one too")
+    command.add_argument("--backends", default="auto", metavar="C,D")
+    command.add_argument("-o", "--output", type=Path, metavar="RUNS", help="a .csv or .json file")
+    command.add_argument("--known", type=Path, metavar="CSV", help="optima to check against")
+    command.add_argument("--report", type=Path, metavar="HTML", help="write a page with profiles")
+    command.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    command.add_argument("--memory-limit", type=float, default=4096.0, metavar="MB")
+    command.add_argument("--relax", action="store_true", help="drop all integrality")
+    command.add_argument("--json", action="store_true", help="print one JSON object")
+    return command

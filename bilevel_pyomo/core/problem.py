@@ -10,6 +10,7 @@ infeasible.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -49,6 +50,8 @@ class Follower:
     other_columns: Indices = field(default_factory=lambda: np.empty(0, dtype=int))
     other_cost: Floats = field(default_factory=lambda: np.empty(0))
     is_pessimistic: bool = False
+    oracle: Callable[[Floats], Floats | None] | None = None
+    """The user's own way from a point to values for `columns`."""
 
     def objective(self, point: Floats) -> float:
         value = self.cost @ point[self.columns] + self.other_cost @ point[self.other_columns]

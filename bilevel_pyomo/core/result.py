@@ -1,9 +1,12 @@
 """What a solve returns."""
 
+import html
 import math
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any
+
+_SHOWN = 5
 
 
 class Status(StrEnum):
@@ -28,7 +31,8 @@ class Result:
     """The outcome of a solve, in the user's own senses and with constants included.
 
     Without a point, `objective` and `gap` are None and the dictionaries by name are empty.
-    `duals` holds the constraints of continuous followers.
+    `duals` holds the constraints of continuous followers. `history` lists (seconds, objective,
+    bound) as they moved.
     `bound` is infinite when nothing is proved, and for an infeasible or unbounded problem.
     """
 
@@ -46,6 +50,7 @@ class Result:
     message: str
     values: dict[str, float] = field(repr=False)
     duals: dict[str, float] = field(repr=False)
+    history: tuple[tuple[float, float | None, float | None], ...] = field(repr=False, compare=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON can hold them: an infinite bound or gap becomes None."""
@@ -56,6 +61,17 @@ class Result:
         return data | {"status": str(self.status), "assumptions": list(self.assumptions)}
 
     def __str__(self) -> str:
+        return "\n".join(f"{label:<10} {text}" for label, text in self._lines())
+
+    def _repr_html_(self) -> str:
+        # A notebook would also typeset what lies between dollar signs.
+        cells = ((label, html.escape(str(text))) for label, text in self._lines())
+        rows = "".join(
+            f"<tr><th>{label}</th><td><code>{text}</code></td></tr>" for label, text in cells
+        )
+        return f"<table>{rows}</table>"
+
+    def _lines(self) -> list[tuple[str, object]]:
         lines: list[tuple[str, object]] = [("status", self.status)]
         if self.objective is not None:
             lines.append(("objective", f"{self.objective:.10g} (verified)"))
@@ -63,9 +79,10 @@ class Result:
             lines.append(("bound", f"{self.bound:.10g}"))
             if self.gap is not None:
                 lines.append(("gap", f"{self.gap:.3g}"))
-        for name, value in self.follower_objectives.items():
-            lines.append(("follower", f"{name}: {value:.10g}"))
-        lines += [("assumed", assumption) for assumption in self.assumptions]
+        followers = [f"{name}: {value:.10g}" for name, value in self.follower_objectives.items()]
+        for label, texts in (("follower", followers), ("assumed", self.assumptions)):
+            lines += [(label, text) for text in texts[:_SHOWN]]
+            lines += [(label, f"and {len(texts) - _SHOWN} more")] * (len(texts) > _SHOWN)
         lines += [("note", self.message)] if self.message else []
         lines.append(("method", f"{self.method} on {self.backend}, {self.seconds:.2f} s"))
-        return "\n".join(f"{label:<10} {text}" for label, text in lines)
+        return lines

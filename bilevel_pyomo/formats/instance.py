@@ -27,7 +27,7 @@ def read_instance(
     if plain_suffix(path) == ".aux":
         raise FormatError(f"{path}: this is an AUX file. Name the MPS file, and the AUX after it.")
     mps = read_mps(path)
-    auxiliary = read_auxiliary(_beside(path) if aux is None else Path(aux))
+    auxiliary = read_auxiliary(aux_beside(path) if aux is None else Path(aux))
     if auxiliary.budget is not None:
         mps = _expand_interdiction(mps, auxiliary, auxiliary.budget)
     columns = _resolve(
@@ -53,7 +53,7 @@ def unzipped(path: Path) -> Path:
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
-def _beside(path: Path) -> Path:
+def aux_beside(path: Path) -> Path:
     stem = unzipped(path).stem
     for ending in (".aux", ".aux.gz", ".txt", ".mps.aux"):
         for spelling in (ending, ending.upper(), ending.title()):

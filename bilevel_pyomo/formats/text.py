@@ -23,7 +23,7 @@ _MARKS = (
 
 def read_text(path: Path) -> str:
     """The file's text, with "\\n" ending each line."""
-    data = _read_bytes(path)
+    data = read_bytes(path)
     try:
         text = _decode(data)
     except UnicodeError as error:
@@ -53,7 +53,7 @@ def parse_number(token: str, path: Path, line: int, finite: bool = True) -> floa
     return value
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     too_large = FormatError(f"{path}: holds more than {LARGEST_TEXT_BYTES:,} bytes of text.")
     try:
         if path.stat().st_size > LARGEST_TEXT_BYTES:

@@ -1,7 +1,7 @@
 """Read a Pyomo model once, into a `BilevelProblem`. The model is not changed."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -59,6 +59,30 @@ class Extraction:
 def extract(model: Any, second_objective: Any = None) -> Extraction:
     with PauseGC():
         return _Extractor(model, second_objective).extract()
+
+
+@dataclass(frozen=True)
+class _UserOracle:
+    block: Any
+    column_of: dict[int, int]
+    columns: Indices
+
+    def __call__(self, point: Floats) -> Floats | None:
+        def value(variable: Any) -> float:
+            return (
+                float(point[self.column_of[id(variable)]])
+                if id(variable) in self.column_of
+                else variable.value or 0.0
+            )
+
+        answer = self.block.follower_settings.oracle(self.block, value)
+        if answer is None:
+            return None
+        whole = np.zeros(len(point))
+        for variable, number in answer.items() if hasattr(answer, "items") else answer:
+            if id(variable) in self.column_of:
+                whole[self.column_of[id(variable)]] = number
+        return whole[self.columns]
 
 
 class _Extractor:
@@ -123,7 +147,16 @@ class _Extractor:
             row_upper=sides[:, 1].copy(),
             products=factors,
         )
-        followers = self._followers(costs, column_levels, set(level_of.values()))
+        followers = tuple(
+            replace(follower, oracle=_UserOracle(level.block, column_of, follower.columns))
+            if level.block.follower_settings.oracle
+            else follower
+            for level, follower in zip(
+                self._levels[1:],
+                self._followers(costs, column_levels, set(level_of.values())),
+                strict=True,
+            )
+        )
         omitted = tuple(each.name for each in self._omitted)
         duals = self._duals(column_of, program, followers)
         problem = BilevelProblem(

@@ -30,6 +30,7 @@ class FollowerSettings:
     fixed: list[Any] | None = None
     parameters: list[Any] = field(default_factory=list)
     tie_break: str = "optimistic"
+    oracle: Any = None
 
 
 @declare_custom_block(name="UpperLevel")
@@ -101,24 +102,30 @@ def _init_lower_level(
     fixed: Any = None,
     parameters: Iterable[tuple[Any, Any]] = (),
     tie_break: str = "optimistic",
+    oracle: Any = None,
     **block_options: Any,
 ) -> None:
     """A follower.
 
     `variables` claims variables that are declared elsewhere. `fixed` lists the leader's variables
     instead, and claims every other one that the block uses. `parameters` lists pairs of a mutable
-    `Param` and the leader's variable that decides it.
+    `Param` and the leader's variable that decides it. `oracle(block, value)` may answer for the
+    solver: given `value(variable)` for the leader's, it returns (variable, value) pairs.
     """
     known = {"rule", "concrete", "dense", "name", "doc", "ctype"}
     for name in sorted(block_options.keys() - known):
         raise OptionError(
             f"Unknown argument {name!r} for LowerLevel. It takes variables, fixed, parameters,"
-            " tie_break and the arguments of a Pyomo Block."
+            " tie_break, oracle and the arguments of a Pyomo Block."
         )
     if tie_break not in ("optimistic", "pessimistic"):
         raise OptionError(f"tie_break must be 'optimistic' or 'pessimistic', not {tie_break!r}.")
     settings = FollowerSettings(
-        _as_list(variables), None if fixed is None else _as_list(fixed), list(parameters), tie_break
+        _as_list(variables),
+        None if fixed is None else _as_list(fixed),
+        list(parameters),
+        tie_break,
+        oracle,
     )
     if settings.variables and settings.fixed is not None:
         raise OptionError("LowerLevel takes either variables= or fixed=, not both.")

@@ -104,6 +104,7 @@ def _rebuilt(
                 cost=cost[np.sort(columns)],
                 other_columns=follower.other_columns[is_other],
                 other_cost=follower.other_cost[is_other],
+                oracle=None,
             )
     linear = builder.program()
     linear.lower[limits], linear.upper[limits] = whole_box[0][limits], whole_box[1][limits]

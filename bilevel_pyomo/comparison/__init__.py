@@ -1,0 +1,1 @@
+"""Run instances by methods by backends, each run in a process of its own."""

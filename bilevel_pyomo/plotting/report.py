@@ -1,0 +1,70 @@
+"""A comparison as one self-contained HTML page."""
+
+import base64
+import io
+from collections.abc import Callable, Iterable
+from html import escape
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from ..comparison.table import Comparison
+from ..formats.saving import save
+from .figures import performance_profile, require_matplotlib, solved_over_time
+
+_STYLE = """
+body { font: 15px/1.4 system-ui, sans-serif; margin: 2em auto; max-width: 75em; padding: 0 1em }
+table { border-collapse: collapse; margin-bottom: 1.5em }
+th, td { border-bottom: 1px solid #ddd; padding: 0.25em 0.8em; text-align: left }
+td.number { font-variant-numeric: tabular-nums; text-align: right }
+img { max-width: 100%; width: 36em }
+.alarm { background: #fde8e8; border: 2px solid #b00; padding: 0 1em }
+"""
+_COLUMNS = "instance", "method", "backend", "status", "objective", "bound", "seconds", "nodes"
+
+
+def write_report(comparison: Comparison, path: str | PathLike[str]) -> None:
+    summary = [
+        [name, each["solved"], each["runs"], round(each["mean_seconds"], 2)]
+        for name, each in comparison.summary().items()
+    ]
+    runs = [
+        [getattr(row, name) for name in _COLUMNS]
+        + [row.peak_memory_mb, "yes" * row.verified, row.message]
+        for row in comparison
+    ]
+    alarms = "".join(f"<li>{escape(line)}</li>" for line in comparison.contradictions)
+    lines = [
+        '<!doctype html><html lang="en"><meta charset="utf-8"><title>Bilevel comparison</title>',
+        f'<meta name="viewport" content="width=device-width"><style>{_STYLE}</style>',
+        "<h1>Bilevel comparison</h1>",
+        f'<div class="alarm"><h2>Contradictions</h2><ul>{alarms}</ul></div>'
+        if alarms
+        else "<p>No run contradicts another, or a known optimum.</p>",
+        _table(["contestant", "solved", "runs", "shifted geometric mean, s"], summary),
+        _picture(performance_profile, comparison, "Performance profile"),
+        _picture(solved_over_time, comparison, "Solved over time"),
+        "<h2>Runs</h2>",
+        _table([*_COLUMNS, "peak MB", "verified", "message"], runs),
+        *(f"<p>{escape(text)}</p>" for text in sorted({row.versions for row in comparison} - {""})),
+    ]
+    save({Path(path): lines})
+
+
+def _table(titles: list[str], rows: Iterable[list[Any]]) -> str:
+    def cell(title: str, value: Any) -> str:
+        if isinstance(value, int | float):
+            return f'<td class="number">{value:{".2f" if title == "seconds" else ".8g"}}</td>'
+        return f"<td>{escape(value or '')}</td>"
+
+    head = "".join(f"<th>{escape(title)}</th>" for title in titles)
+    body = "\n".join(f"<tr>{''.join(map(cell, titles, row))}</tr>" for row in rows)
+    return f"<table><tr>{head}</tr>\n{body}</table>"
+
+
+def _picture(draw: Callable[[Comparison, Any], Any], comparison: Comparison, title: str) -> str:
+    figure, image = require_matplotlib().figure.Figure((6, 4), layout="constrained"), io.BytesIO()
+    draw(comparison, figure.subplots()).set_title(title)
+    figure.savefig(image, format="svg")
+    encoded = base64.b64encode(image.getvalue()).decode()
+    return f'<img alt="{title}" src="data:image/svg+xml;base64,{encoded}">'
