@@ -24,11 +24,11 @@ if TYPE_CHECKING:
     from .algorithms.verification import Verification
     from .comparison.running import compare
     from .comparison.table import Comparison
+    from .core.reformulation import BigM, Report
     from .modeling.api import describe, explain, frontier, load_solution, read, solve, verify, write
     from .modeling.levels import LowerLevel, UpperLevel
     from .modeling.transformations import reformulation
     from .modeling.transformed import Transformed
-    from .reformulations.reformulation import BigM, Report
 
 __version__ = "0.1.0"
 
@@ -83,7 +83,7 @@ _HOMES = {
     ),
     "modeling.transformations": ("reformulation",),
     "modeling.transformed": ("Transformed",),
-    "reformulations.reformulation": ("BigM", "Report"),
+    "core.reformulation": ("BigM", "Report"),
     "modeling.levels": ("LowerLevel", "UpperLevel"),
 }
 

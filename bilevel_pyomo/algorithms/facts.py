@@ -9,13 +9,13 @@ from ..backends.exact import ExactSolver
 from ..backends.protocol import Backend, Request
 from ..core.interdiction import Game, find_game
 from ..core.problem import BilevelProblem
+from ..core.reformulation import Reformulation
 from ..core.scaling import scale
 from ..core.structure import leader_interest, simplify
 from ..reformulations.compact_dual import CompactDual, compact_dual, stake
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
 from ..reformulations.linearisation import linearised
-from ..reformulations.reformulation import Reformulation
 from ..reformulations.strong_duality import strong_duality
 from .relaxation import unbounded_linking_column
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 from ..backends.exact import ExactSolver, OutOfNodes
 from ..core.arrays import Floats
+from ..core.reformulation import Reformulation
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
-from ..reformulations.reformulation import Reformulation
 from .compact_dual import solve_compact_dual
 from .facts import Facts
 from .run import Run, UnboundedProblem

@@ -4,7 +4,7 @@ import math
 from abc import ABC, abstractmethod
 
 from ..core.arrays import Floats
-from ..reformulations.builder import Builder
+from ..core.builder import Builder
 from .run import Run
 
 

@@ -8,7 +8,7 @@ from ..backends.protocol import Backend, Capability
 from ..core.errors import NotApplicableError, OptionError
 from ..core.interdiction import Game
 from ..core.problem import BilevelProblem
-from ..reformulations.reformulation import Reformulation
+from ..core.reformulation import Reformulation
 from . import heuristics
 from .classical import watermelon
 from .classical.search import NodeOptions

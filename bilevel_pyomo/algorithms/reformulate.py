@@ -10,16 +10,16 @@ import numpy as np
 from ..backends.protocol import Request
 from ..backends.registry import backends_for
 from ..core.arrays import Floats, Indices, rows_touching, selection
+from ..core.builder import Builder
 from ..core.clock import Clock, Stopped
 from ..core.errors import NotApplicableError, OptionError
 from ..core.interdiction import Game
 from ..core.problem import BilevelProblem, Units
 from ..core.program import Program
-from ..reformulations.builder import Builder
+from ..core.reformulation import Reformulation, Report, high_point
 from ..reformulations.dual_model import DualModel
 from ..reformulations.interdiction import InterdictionMaster
 from ..reformulations.kkt import KktOptions, kkt
-from ..reformulations.reformulation import Reformulation, Report, high_point
 from ..reformulations.strong_duality import strong_duality
 from .facts import Check, Facts, first_obstacle, has_crossed_bounds
 from .interdiction.loop import InterdictionLoop

@@ -6,12 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
+from ..core.builder import Group
 from ..core.errors import FormatError, NotApplicableError
 from ..core.problem import BilevelProblem
 from ..core.program import Program
+from ..core.reformulation import Reformulation, high_point
 from ..core.scaling import round_down, round_up
-from ..reformulations.builder import Group
-from ..reformulations.reformulation import Reformulation, high_point
 from .instance import plain_suffix, unzipped
 from .marker import marker_comments
 from .names import Namer, is_recognisable

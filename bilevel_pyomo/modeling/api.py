@@ -23,11 +23,11 @@ from ..core.arrays import Floats
 from ..core.clock import Clock
 from ..core.errors import ModelError, OptionError
 from ..core.problem import BilevelProblem, Follower, Units
+from ..core.reformulation import Report
 from ..core.result import Result
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.instance import read_instance
 from ..formats.solution import Values, read_values
-from ..reformulations.reformulation import Report
 from .construction import bilevel_model
 from .extraction import Extraction, extract
 from .transformations import reformulation, with_named_big_m

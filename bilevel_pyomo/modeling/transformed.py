@@ -15,7 +15,7 @@ from ..backends.pyomo_model import add_constraints, add_sos1, add_variables
 from ..core.arrays import Indices, rows_touching
 from ..core.errors import ModelError
 from ..core.program import Program
-from ..reformulations.reformulation import Reformulation, Report
+from ..core.reformulation import Reformulation, Report
 from .construction import objective
 from .extraction import Extraction
 

@@ -11,11 +11,11 @@ import numpy as np
 from ..backends.exact import ExactSolver
 from ..core.arrays import Floats, Indices, stack
 from ..core.problem import BilevelProblem
+from ..core.reformulation import BigM
 from ..core.scaling import scale
 from .duality import DualSystem
 from .products import Digits, linearisable
 from .proved_bounds import LP_EFFORT, ProvedBounds, prove_bounds
-from .reformulation import BigM
 from .substitution import substitute_products
 
 

@@ -21,8 +21,8 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Floats, Indices, Mask, Matrix, entry_rows, selection, stack
+from ..core.builder import Builder
 from ..core.problem import BilevelProblem
-from .builder import Builder
 
 
 @dataclass(frozen=True)

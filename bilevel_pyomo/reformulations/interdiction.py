@@ -21,9 +21,9 @@ import numpy as np
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, Mask, dense, dense_if_small, with_entries
+from ..core.builder import Builder
 from ..core.interdiction import Game
 from ..core.program import Program
-from .builder import Builder
 
 Cut = tuple[Floats, float]
 """`coefficients @ v >= side` over the master's columns."""

@@ -19,9 +19,9 @@ import numpy as np
 from ..core import tolerances
 from ..core.arrays import Floats, Mask, selection
 from ..core.errors import NotApplicableError, OptionError
+from ..core.reformulation import BigM, Reformulation, Report
 from .dual_model import DualModel
 from .proved_bounds import LP_EFFORT, ProvedBounds, add_relaxed_gap
-from .reformulation import BigM, Reformulation, Report
 
 _ORIGINS = np.array(["proved", "assumed"], dtype=object)
 

@@ -13,10 +13,10 @@ import numpy as np
 from ..backends.exact import ExactSolver
 from ..core.arrays import Indices, entry_rows
 from ..core.bounds import propagate
+from ..core.builder import Builder
 from ..core.problem import BilevelProblem
 from ..core.program import Program
 from ..core.scaling import scale
-from .builder import Builder
 from .products import Box, Digits, linearisable
 from .proved_bounds import ProvedBounds, tighten_by_lp
 

@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, Mask, selection
-from .builder import Builder
+from ..core.builder import Builder
 
 Box = tuple[Floats, Floats]
 

@@ -14,9 +14,9 @@ from ..backends.exact import ExactSolver
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
 from ..core.bounds import largest_activity, propagate, smallest_activity
+from ..core.builder import Builder
 from ..core.program import Program
 from ..core.scaling import round_down, round_up, scale_program
-from .builder import Builder
 from .dual_structure import structural_bounds
 from .duality import DualSystem
 from .products import add_envelope

@@ -9,9 +9,9 @@ Exact for continuous, convex followers that break ties in the leader's favour.
 
 import numpy as np
 
+from ..core.reformulation import Reformulation, Report
 from .dual_model import DualModel
 from .proved_bounds import add_gap
-from .reformulation import Reformulation, Report
 
 
 def strong_duality(model: DualModel) -> Reformulation:

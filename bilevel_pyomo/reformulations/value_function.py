@@ -19,8 +19,8 @@ import numpy as np
 from ..core import tolerances
 from ..core.arrays import Floats, Matrix, as_rows, selection
 from ..core.bounds import largest_activity, smallest_activity
+from ..core.builder import Builder
 from ..core.program import Program
-from .builder import Builder
 
 
 class DisjunctiveMaster:

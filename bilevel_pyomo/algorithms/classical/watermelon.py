@@ -19,11 +19,11 @@ from scipy import sparse
 from ...backends.exact import Solution
 from ...core.arrays import Floats, Matrix, selection
 from ...core.bounds import one_sided_with_bounds
+from ...core.builder import Builder
 from ...core.errors import SolverError
 from ...core.problem import BilevelProblem
 from ...core.program import Program
 from ...core.scaling import whole_rows
-from ...reformulations.builder import Builder
 from ..run import Run, UnboundedProblem
 from .search import NodeOptions, outside, search, with_free_rows
 

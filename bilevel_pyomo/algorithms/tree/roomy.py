@@ -13,8 +13,8 @@ import numpy as np
 from ...backends.exact import ExactSolver
 from ...core.arrays import Floats, only_columns, selection
 from ...core.bounds import largest_activity, one_sided
+from ...core.builder import Builder
 from ...core.problem import BilevelProblem
-from ...reformulations.builder import Builder
 
 
 class RoomyResponses:

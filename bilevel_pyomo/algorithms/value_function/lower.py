@@ -20,9 +20,9 @@ import numpy as np
 from ...core import tolerances
 from ...core.arrays import Floats, as_rows, only_columns, stack
 from ...core.bounds import one_sided, smallest_activity
+from ...core.builder import Builder
 from ...core.linking import LinkingForms
 from ...core.program import Program
-from ...reformulations.builder import Builder
 from ...reformulations.value_function import DisjunctiveMaster
 from ..loop import OuterLoop
 from ..oracle import Response

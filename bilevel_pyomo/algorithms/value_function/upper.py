@@ -19,12 +19,12 @@ import numpy as np
 from ...core import tolerances
 from ...core.arrays import Floats, as_rows, dense, only_columns
 from ...core.bounds import largest_activity, one_sided_with_bounds
+from ...core.builder import Builder
 from ...core.errors import NotApplicableError
 from ...core.problem import BilevelProblem
 from ...core.program import Program
 from ...core.scaling import round_down, scale_rows
 from ...core.vertices import MOST_BASES, count_bases, vertices
-from ...reformulations.builder import Builder
 from ...reformulations.value_function import DisjunctiveMaster
 from ..relaxation import unbounded_column
 from ..run import Run

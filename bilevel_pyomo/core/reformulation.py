@@ -5,9 +5,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from ..core.arrays import Indices
-from ..core.problem import BilevelProblem, Units
+from .arrays import Indices
 from .builder import Builder
+from .problem import BilevelProblem, Units
 
 
 class BigM(NamedTuple):

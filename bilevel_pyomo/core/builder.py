@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Indices, Mask, Matrix, as_rows, stack
-from ..core.program import Program
+from .arrays import Floats, Indices, Mask, Matrix, as_rows, stack
+from .program import Program
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,127 @@
+"""The layers, the manual and the installed package."""
+
+import ast
+import gc
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import psutil
+import pytest
+
+import bilevel_pyomo as bp
+from bilevel_pyomo.cli.main import main
+
+from .cases import LINEAR
+
+ROOT = Path(__file__).parents[1]
+PACKAGE = ROOT / "bilevel_pyomo"
+_INNER = {"core", "backends", "reformulations", "algorithms"}
+MAY_IMPORT = {
+    "core": {"core"},
+    "backends": {"core", "backends"},
+    "reformulations": _INNER - {"algorithms"},
+    "algorithms": _INNER,
+    "formats": {"core", "formats"},
+    "modeling": _INNER | {"formats", "modeling"},
+}
+LIBRARY_HOMES = {
+    "highspy": {"backends", "formats"},
+    "pyscipopt": {"backends"},
+    "pyomo": {"backends", "modeling", "applications"},
+}
+
+
+@pytest.mark.parametrize(
+    "layer", [path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()]
+)
+def test_imports_follow_the_layers(layer):
+    ours, libraries = set(), set()
+    for path in (PACKAGE / layer).rglob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+            if isinstance(node, ast.Import):
+                libraries |= {alias.name.split(".")[0] for alias in node.names}
+            elif isinstance(node, ast.ImportFrom) and not node.level:
+                libraries.add(node.module.split(".")[0])
+            elif isinstance(node, ast.ImportFrom):
+                parts = [
+                    *path.relative_to(PACKAGE).parts[: -node.level],
+                    *(node.module or "").split("."),
+                ]
+                ours |= {parts[0]} - {""}
+    assert ours <= MAY_IMPORT.get(layer, ours)
+    assert all(layer in homes for library, homes in LIBRARY_HOMES.items() if library in libraries)
+
+
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
+)
+def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
+    """Python blocks share a namespace. Of the shell blocks, the lines that call us are run."""
+    text, names = page.read_text(encoding="utf-8"), {}
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "Agg")
+    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
+        if language == "python":
+            exec(compile(code, page.name, "exec"), names)
+        for line in (
+            re.findall(r"^bilevel-pyomo (.*)", code, re.MULTILINE) if language == "sh" else ()
+        ):
+            assert main(shlex.split(line, comments=True)) == 0, line
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "reference.md").read_text(encoding="utf-8")
+    assert [
+        name for name in bp.__all__ if not getattr(bp, name) or f"`{name}" not in reference
+    ] == []
+
+
+def test_a_built_wheel_runs_outside_the_checkout(tmp_path):
+    source, target = tmp_path / "source", tmp_path / "target"
+    shutil.copytree(PACKAGE, source / PACKAGE.name, ignore=shutil.ignore_patterns("__pycache__"))
+    for name in ("setup.cfg", "pyproject.toml", "README.md", "LICENSE"):
+        shutil.copy(ROOT / name, source)
+    install = [
+        sys.executable,
+        "-m",
+        "pip",
+        "install",
+        "--no-deps",
+        "--no-compile",
+        "--target",
+        target,
+        source,
+    ]
+    subprocess.run(install, check=True, capture_output=True)
+    environment = os.environ | {"PYTHONPATH": str(target)}
+    command = [target / "bin" / "bilevel-pyomo", "solve", ROOT / "tests" / "stored" / "pair_1.mps"]
+    assert "objective  21" in subprocess.check_output(
+        command, cwd=tmp_path, env=environment, text=True
+    )
+    installed = {
+        path.relative_to(target)
+        for path in (target / PACKAGE.name).rglob("*.*")
+        if path.suffix != ".pyc"
+    }
+    assert installed == {path.relative_to(source) for path in (source / PACKAGE.name).rglob("*.*")}
+
+
+def test_many_solves_leave_no_memory_and_no_files(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    model, sizes = LINEAR["moore_bard"].model(), []
+    gc.collect()
+    for _ in range(60):
+        bp.solve(model, warm_start=False)
+        sizes.append(psutil.Process().memory_info().rss / 2**20)
+    # One SCIP model that is never freed takes several megabytes.
+    assert sizes[-1] - sizes[20] < 40
+    assert os.listdir(tmp_path) == []
