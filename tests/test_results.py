@@ -190,6 +190,18 @@ def test_a_loose_gap_is_honoured_and_reported():
             id="nearly tied",
         ),
         pytest.param(
+            Level("max y", x=real(0, 1)),
+            Level("min 1.000001*y + z", "y + z >= x", y=real(), z=real()),
+            0,
+            id="nearly tied and continuous",
+        ),
+        pytest.param(
+            Level("max y + x", x=BINARY),
+            Level("min 1.000001*y + z + w", "y + z >= x", "w >= x/3", y=BINARY, z=BINARY, w=real()),
+            1,
+            id="nearly tied and mixed",
+        ),
+        pytest.param(
             Level("max z - 3*x", x=integer(0, 4)),
             Level("min 1000*y - z", "z <= 1e8*y + x", "z <= 5", y=BINARY, z=real()),
             0,

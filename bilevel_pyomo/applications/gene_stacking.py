@@ -3,8 +3,12 @@
 Each target line takes every locus from one parent, and together they must hold every desirable
 allele. Switching parents between two loci takes a recombination, which is unlikely; and a line
 drawn from n parents takes `ceil(log2 n)` generations.
+
+Index k runs over `targets` single lines, and then over the parents and pairs of parents that cover
+all loci. Each of those counts all lines drawn from it at once, which removes most of the symmetry.
 """
 
+import itertools
 import math
 from collections.abc import Sequence
 from typing import Any
@@ -25,38 +29,54 @@ def gene_stacking(
     """
     _check(alleles, recombination, targets)
     loci, parents, lines = range(len(alleles)), range(len(alleles[0])), range(targets)
-    useful = [(i, j) for i in loci for j in parents if alleles[i][j]]
-    inner = [(i, j) for i, j in useful if i + 1 in loci]
+    pairs = [pair for size in (1, 2) for pair in itertools.combinations(parents, size)]
+    pairs = [pair for pair in pairs if all(any(row[j] for j in pair) for row in alleles)]
+    sources = [parents] * targets + pairs
+    useful = [
+        (i, j, k) for k, group in enumerate(sources) for i in loci for j in group if alleles[i][j]
+    ]
     depths = range(math.ceil(math.log2(len(parents))) + 1)
     model = pyo.ConcreteModel()
-    model.takes = takes = pyo.Var(useful, lines, domain=pyo.Binary)
-    model.leaves = leaves = pyo.Var(inner, lines, bounds=(0, 1))
+    model.takes = takes = pyo.Var(
+        useful,
+        domain=pyo.NonNegativeIntegers,
+        bounds=lambda _, i, j, k: (0, 1 if k in lines else targets),
+    )
+    model.leaves = leaves = pyo.Var(
+        [each for each in useful if each[0] + 1 in loci], bounds=(0, None)
+    )
     model.uses = uses = pyo.Var(parents, lines, domain=pyo.Binary)
-    model.exists = exists = pyo.Var(lines, domain=pyo.Binary)
+    model.exists = exists = pyo.Var(range(len(sources)), domain=pyo.NonNegativeIntegers)
     model.depth = depth = pyo.Var(depths, domain=pyo.Binary)
     model.rows = rows = pyo.ConstraintList()
     rows.add(sum(depth.values()) == 1)
-    for k in lines:
-        rows.add(sum(uses[:, k]) <= sum(2**t * depth[t] for t in depths))
-        # The lines are interchangeable.
-        rows.add(exists[k] <= (exists[k - 1] if k else 1))
+    rows.add(sum(exists.values()) <= targets)
+    for k, group in enumerate(sources):
+        if k in lines:
+            rows.add(sum(uses[:, k]) <= sum(2**t * depth[t] for t in depths[2:]))
+            rows.add(exists[k] <= (exists[k - 1] if k else 1))
+        elif len(group) == 2:
+            rows.add(exists[k] <= targets * (1 - depth[0]))
         for i in loci:
-            rows.add(sum(takes[i, :, k]) == exists[k])
-        for i, j in useful:
+            rows.add(sum(takes[i, j, k] for j in group if alleles[i][j]) == exists[k])
+    for i, j, k in useful:
+        if k in lines:
             rows.add(takes[i, j, k] <= uses[j, k])
-        for i, j in inner:
+        if i + 1 in loci:
             rows.add(
                 leaves[i, j, k] >= takes[i, j, k] - (takes[i + 1, j, k] if alleles[i + 1][j] else 0)
             )
     richest = max(loci, key=lambda i: len(set(alleles[i]) - {0}))
     for i in loci:
-        for line, variant in enumerate(sorted(set(alleles[i]) - {0})):
-            # One locus may as well hand its variants to the first lines in order.
-            holders = [line] if i == richest else lines
-            rows.add(
-                sum(takes[i, j, k] for j in parents if alleles[i][j] == variant for k in holders)
-                >= 1
+        for rank, variant in enumerate(sorted(set(alleles[i]) - {0})):
+            # Lines are interchangeable, so one locus may hand out its variants in order.
+            barred = lines[rank + 1 :] if i == richest else ()
+            holders = (
+                takes[i, j, k]
+                for at, j, k in useful
+                if at == i and alleles[i][j] == variant and k not in barred
             )
+            rows.add(sum(holders) >= 1)
     intact = sum(math.log(1 - rate) for rate in recombination)
     odds = [math.log(rate / (1 - rate)) for rate in recombination]
     model.likelihood = pyo.Objective(
@@ -68,9 +88,9 @@ def gene_stacking(
     return model
 
 
-def likelihood_frontier(model: Any, **options: Any) -> Frontier:
+def likelihood_frontier(model: Any, backend: str = "highs", **options: Any) -> Frontier:
     """Log-likelihood against generations. The options are those of `bp.frontier`."""
-    return frontier(model, model.generations, **options)
+    return frontier(model, model.generations, backend=backend, **options)
 
 
 def _check(alleles: Sequence[Sequence[int]], recombination: Sequence[float], targets: int) -> None:

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from ..core.errors import FormatError
-from .text import error_at, parse_number, quoted
+from .text import LARGEST_COUNT, error_at, parse_number, quoted
 
 LARGEST_COEFFICIENT = 1e15
 SMALLEST_COEFFICIENT = 1e-12
@@ -142,6 +142,7 @@ class _Checker:
         kind, name = tokens[0].upper(), tokens[1]
         if name in self._rows:
             raise self._error(f"the row name {quoted(name)} is used twice.")
+        self._check_count(len(self._rows), "rows")
         if kind == "N":
             self._objective_name = self._objective_name or name
             self._rows[name] = _OBJECTIVE if name == self._objective_name else _IGNORED
@@ -168,6 +169,7 @@ class _Checker:
     def _start_column(self, name: str) -> None:
         if name in self._columns:
             raise self._error(f"the column name {quoted(name)} is used twice.")
+        self._check_count(len(self._columns), "columns")
         self._column_name, self._column_code = name, f"c{len(self._columns)}"
         self._columns[name] = len(self._columns)
         self._is_integer.append(self._in_integers)
@@ -261,6 +263,10 @@ class _Checker:
             lines.append(f" {high} set c{column} {_plain(upper)}")
         result.text = "\n".join([*lines, "ENDATA", ""])
         return result
+
+    def _check_count(self, count: int, noun: str) -> None:
+        if count >= LARGEST_COUNT:
+            raise self._error(f"the file has more than {LARGEST_COUNT:,} {noun}.")
 
     def _row_code(self, name: str) -> str:
         code = self._rows.get(name)

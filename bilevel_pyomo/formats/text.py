@@ -9,7 +9,8 @@ from pathlib import Path
 
 from ..core.errors import FormatError
 
-LARGEST_TEXT_BYTES = 2**31
+LARGEST_TEXT_BYTES = 2**30
+LARGEST_COUNT = 10_000_000
 _CHUNK_BYTES = 2**24
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|[+-]?inf(inity)?", re.ASCII | re.I)
 _MARKS = (

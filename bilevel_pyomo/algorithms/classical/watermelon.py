@@ -62,11 +62,14 @@ def solve_by_watermelon(run: Run, options: NodeOptions) -> None:
         return None if found.point is None else found.point[scoops]
 
     def expand(node: Program, optimum: Solution) -> list[Program]:
-        point = optimum.point
+        # Any seed spares an unbounded node the much harder blind problem.
+        point = solver.any_point(node) if optimum.point is None else optimum.point
         if point is not None and (response := run.oracle.respond(point)) is not None:
-            run.offer_if_feasible(point if cost @ point <= response.value + 0.5 else response.point)
-            if cost @ point <= response.value + 0.5 or run.prunes(optimum.value):
+            is_seed = cost @ point > response.value + 0.5
+            run.offer_if_feasible(response.point if is_seed else point)
+            if run.prunes(optimum.value) or not (is_seed or optimum.point is None):
                 return []
+            point = point if is_seed else None
         depths = scoop(node, point)
         if depths is None:
             if optimum.value == -math.inf:
