@@ -26,9 +26,9 @@ class Instance:
     problem: BilevelProblem | None = None
     error: str = ""
 
-    @property
-    def digest(self) -> str:
+    def digest(self, options: Mapping[str, Any]) -> str:
         content = hashlib.sha256(b"relaxed" * self.relax + b"\0".join(self.pair or ()))
+        content.update(repr(sorted(options.items())).encode() * bool(options))
         if self.problem is not None:
             parts: list[Any] = [
                 *vars(self.problem.high_point).values(),

@@ -50,7 +50,7 @@ def compare(
     contestants, instances = _contestants(methods, backends, options), collect(models, relax)
     tasks = [
         Task(instance, method, backend, time_limit, memory_limit_mb, options, digest)
-        for instance, digest in ((each, each.digest) for each in instances)
+        for instance, digest in ((each, each.digest(options)) for each in instances)
         for method, backend in contestants
     ]
     optima = _matched(known, [instance.name for instance in instances])
@@ -113,7 +113,7 @@ def _resumed(path: Path, tasks: list[Task]) -> dict[tuple[str, str, str], Row]:
             # The user has mended the instance.
             del done[row.key]
         elif row is not None and (row.time_limit, row.digest) != (task.time_limit, task.digest):
-            what = "time limit" if row.digest == task.digest else "content"
+            what = "time limit" if row.digest == task.digest else "content or other options"
             raise OptionError(
                 f"{path} has a run of {row.instance} with another {what}. Choose a new output file."
             )

@@ -17,7 +17,7 @@ class Row:
     """One run. `status` may also be declined, error, crashed, killed or memory_limit.
 
     `seconds` includes reading, and `startup_seconds` is the rest of the process's life.
-    `digest` identifies the instance's content.
+    `digest` identifies the instance's content and the options.
     """
 
     instance: str
