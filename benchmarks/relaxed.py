@@ -12,7 +12,7 @@ import numpy as np
 import pyscipopt
 from public import known_instances
 
-from bilevel_pyomo.algorithms.solve import Solve
+import bilevel_pyomo as bp
 from bilevel_pyomo.comparison.table import shifted_geometric_mean
 from bilevel_pyomo.core.problem import BilevelProblem
 from bilevel_pyomo.formats.instance import read_instance
@@ -48,11 +48,6 @@ def textbook(problem: BilevelProblem) -> float | None:
     return problem.units.to_user(scip.getObjVal()) if scip.getStatus() == "optimal" else None
 
 
-def ours(problem: BilevelProblem) -> float | None:
-    result, _ = Solve("auto", "auto", {"time_limit": LIMIT}, {})(problem)
-    return result.objective if result.status == "optimal" else None
-
-
 def main() -> int:
     times: dict[str, list[float]] = {"ours": [], "textbook": []}
     disagreements = 0
@@ -60,19 +55,24 @@ def main() -> int:
     for path, known in known_instances().items():
         if not known["relaxed_sos1_seconds"]:
             continue
-        problem, optima = read_instance(path).relaxed(), []
-        for solve in (ours, textbook):
-            started = time.perf_counter()
-            optima.append(solve(problem))
-            seconds = time.perf_counter() - started
-            times[solve.__name__].append(LIMIT if optima[-1] is None else min(seconds, LIMIT))
-        optima.append(float(known["relaxed_objective"] or "nan"))
-        proved = [value for value in optima if value is not None and value == value]
+        (row,) = bp.compare(path, time_limit=LIMIT, relax=True)
+        started = time.perf_counter()
+        theirs = textbook(read_instance(path).relaxed())
+        times["textbook"].append(
+            LIMIT if theirs is None else min(time.perf_counter() - started, LIMIT)
+        )
+        times["ours"].append(min(row.seconds, LIMIT) if row.status == "optimal" else LIMIT)
+        optima = [
+            row.objective if row.status == "optimal" else None,
+            theirs,
+            known["relaxed_objective"] or None,
+        ]
+        proved = [float(value) for value in optima if value is not None]
         differs = bool(proved) and np.ptp(proved) > 1e-5 * max(1.0, abs(proved[0]))
         disagreements += differs
         shown = f"DIFFER: {proved}" if differs else f"{proved[0]:.6f}" if proved else "-"
         print(
-            f"| {path.stem} | {shown} | {times['ours'][-1]:.2f} | {times['textbook'][-1]:.2f} |",
+            f"| {path.stem} | {shown} | {row.seconds:.2f} | {times['textbook'][-1]:.2f} |",
             flush=True,
         )
     for name, seconds in times.items():

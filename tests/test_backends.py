@@ -119,6 +119,13 @@ def test_a_clock_that_has_run_out_stops_it(backend):
         solver(backend, Clock(0)).solve(program([-1], [[1]], [1]))
 
 
+def test_a_solve_that_is_cut_short_reports_no_false_bound(backend):
+    weights = np.random.default_rng(2).integers(100, 999, (2, 10))
+    hard = program(-weights.sum(axis=0), weights, weights.sum(axis=1) // 2, upper=1, integer=True)
+    outcome = backends_for(backend)[0].session().solve(hard, Request(Clock(1e-5)))
+    assert outcome.bound <= -weights[:, 0].sum()
+
+
 def test_known_cases(backend):
     names = "large_dual", "slack_bound", "moore_bard", "mixed_follower", "equality_rows_follower"
     names += "response_breaks_leader_row", "unbounded_high_point_unbounded", "toll", "strategic_bid"

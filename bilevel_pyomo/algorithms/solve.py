@@ -6,8 +6,6 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, Literal
 
-import numpy as np
-
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core.arrays import Floats
@@ -22,6 +20,7 @@ from .oracle import UnboundedFollower
 from .progress import showing_progress
 from .run import GRACE_SECONDS, GapClosed, Run, UnboundedProblem
 from .verification import Verifier
+from .warm_start import try_start
 
 
 @dataclass(frozen=True)
@@ -104,7 +103,7 @@ class Solve:
             run.raise_bound(math.inf)
             return
         if start is not None and self._settings.warm_start:
-            _try_start(run, start)
+            try_start(run, start)
         if heuristic := self._settings.heuristic:
             self._run_first(METHODS[heuristic], facts, run)
         method.solve(run, facts, options)
@@ -171,27 +170,6 @@ class Solve:
             history=() if run is None else _history(run),
         )
         return result, point
-
-
-def _try_start(run: Run, start: Floats) -> None:
-    """The leader's values are enough, where the followers can answer them."""
-    problem = run.problem
-    program = problem.high_point
-    given = np.append(start, np.full(program.width - len(start), np.nan))
-    point = program.rounded(np.nan_to_num(given))
-    if not problem.is_plain:
-        if not np.isnan(given).any() and len(program.broken_rows(point)) == 0:
-            run.try_point(point)
-        return
-    is_known = ~np.isnan(given) & ~problem.is_follower_column
-    if not is_known[problem.linking_columns].any():
-        return
-    if is_known[problem.linking_columns].all():
-        run.settle(point)
-        return
-    known = problem.linking_columns[is_known[problem.linking_columns]]
-    if (found := run.solver().solve(program.fixing(known, point[known])).point) is not None:
-        run.settle(found)
 
 
 def _history(run: Run) -> tuple[tuple[float, float | None, float | None], ...]:

@@ -104,7 +104,9 @@ class HighsSession:
         if not is_mip:
             return Outcome(ending, point if ending is Ending.OPTIMAL else None, detail=status.name)
         info = highs.getInfo()
-        return Outcome(ending, point, info.mip_dual_bound, max(info.mip_node_count, 0), status.name)
+        # The bound means nothing until the search has begun.
+        bound = info.mip_dual_bound if info.valid and info.mip_node_count > 0 else -math.inf
+        return Outcome(ending, point, bound, max(info.mip_node_count, 0), status.name)
 
     def _run(self) -> Any:
         highs = self._highs

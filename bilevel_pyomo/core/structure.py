@@ -34,10 +34,6 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
     return problem
 
 
-def has_integer_follower(problem: BilevelProblem) -> bool:
-    return bool(problem.high_point.integer[problem.follower_columns].any())
-
-
 def leader_interest(problem: BilevelProblem) -> float | None:
     """The factor k with `c = k d` on the follower's open columns, or None if there is none.
 
