@@ -105,6 +105,8 @@ class ScipSession:
         model.branch_first(request.branch_first)
         if len(program.products):
             model.scip.setParam("numerics/feastol", tolerances.ROUNDOFF)
+            # Tightened further, SoPlex prints complaints that cannot be silenced.
+            model.scip.setParam("constraints/nonlinear/tightenlpfeastol", False)
             # Spatial branching closes a gap only in the limit.
             model.scip.setParams(
                 {"limits/gap": tolerances.ROUNDOFF, "limits/absgap": tolerances.SOLVER}
