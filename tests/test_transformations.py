@@ -29,6 +29,8 @@ def solved(model):
         for each in (objective.expr, *(c.body for c in constraints))
     )
     is_milp = is_linear and not any(model.component_data_objects(pyo.SOSConstraint))
+    if not is_milp and "scip_direct" not in pyo.SolverFactory:
+        pytest.skip("this version of Pyomo has no interface to PySCIPOpt")
     results = pyo.SolverFactory("highs" if is_milp else "scip_direct").solve(
         model, load_solutions=False
     )
@@ -149,6 +151,7 @@ def test_an_assumed_m_is_never_optimal_and_never_infeasible(backend):
     generous = bp.solve(model, big_m=1e7, **options)
     assert (generous.status, generous.assumptions) == ("optimal", ())
     assert bp.solve(LINEAR["slack_bound"].model(), big_m=1e3, **options).status == "feasible"
+    model = LINEAR["large_dual"].model()  # A solved model would bring a warm start.
     model.upper.x.setlb(1.5)
     assert bp.solve(model, big_m=1e5, **options).status == "unknown"
 
