@@ -43,16 +43,13 @@ def grid_graph(size: int, has_terminals: bool) -> tuple[nx.Graph, object, object
 
 
 def run_networks() -> None:
-    for build in (networks.shortest_path_interdiction, networks.max_flow_interdiction):
-        for has_terminals in (False, True):
-            started = time.perf_counter()
-            result = bp.solve(build(*grid_graph(30, has_terminals), 5), time_limit=30)
-            ends = "side to side" if has_terminals else "corner to corner"
-            print(
-                f"{build.__name__}, {ends}: {result.status}, {result.objective} against"
-                f" {result.bound:.6g}, {time.perf_counter() - started:.1f} s",
-                flush=True,
-            )
+    models = {
+        f"{build.__name__}, {ends}": build(*grid_graph(30, has_terminals), 5)
+        for build in (networks.shortest_path_interdiction, networks.max_flow_interdiction)
+        for ends, has_terminals in (("corner to corner", False), ("side to side", True))
+    }
+    for row in bp.compare(models, time_limit=30):
+        print(f"{row.instance}: {row.status}, {row.objective}, {row.seconds:.1f} s")
 
 
 def run_sudoku() -> None:

@@ -113,6 +113,16 @@ def test_a_grid_as_people_type_it(text):
     assert sudoku.minimum_clues(text) == sudoku.minimum_clues(FIRST)
 
 
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "cp1252"])
+def test_a_grid_as_people_save_it(encoding, tmp_path):
+    path = tmp_path / "grille résolue.txt"
+    path.write_text(f"# résolue\r\n{FIRST}", encoding=encoding)
+    assert sudoku.minimum_clues(path) == sudoku.minimum_clues(FIRST)
+    path.write_text(FIRST[:-1], encoding=encoding)
+    with pytest.raises(bp.FormatError, match=r"résolue\.txt: The grid has 15 cells"):
+        sudoku.minimum_clues(path)
+
+
 @pytest.mark.parametrize(
     ("grid", "message"),
     [

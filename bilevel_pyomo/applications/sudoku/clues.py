@@ -8,6 +8,7 @@ the known sets bounds them from below, and an exhaustive search closes the gap.
 import math
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 
 import numpy as np
 from scipy import sparse
@@ -39,7 +40,7 @@ class Clues:
     status: Status
 
 
-def minimum_clues(grid: str, time_limit: float | None = None) -> Clues:
+def minimum_clues(grid: str | Path, time_limit: float | None = None) -> Clues:
     """A 9x9 grid is out of reach of a proof: give it a time limit, or stop it with Ctrl-C."""
     parse_options(Settings, {"time_limit": time_limit}, "minimum_clues")
     search = _Search(Grid(grid), Clock(time_limit))

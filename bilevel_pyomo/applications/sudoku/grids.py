@@ -7,8 +7,10 @@ A set of cells is an integer with one bit a cell. Completing a puzzle is an exac
 import functools
 import random
 from collections.abc import Iterator
+from pathlib import Path
 
-from ...core.errors import ModelError
+from ...core.errors import FormatError, ModelError
+from ...formats.text import read_text
 
 _BOXES = {4: (2, 2), 6: (2, 3), 9: (3, 3)}
 _BLANKS = ".0"
@@ -36,10 +38,15 @@ def units(size: int) -> dict[str, list[int]]:
     return found
 
 
-def parse(text: str, allows_blanks: bool = False) -> tuple[int, list[int]]:
+def parse(text: str | Path, allows_blanks: bool = False) -> tuple[int, list[int]]:
     """The size, and each cell's digit counted from 0; -1 for a blank."""
+    if isinstance(text, Path):
+        try:
+            return parse(read_text(text), allows_blanks)
+        except ModelError as error:
+            raise FormatError(f"{text}: {error}") from None
     if not isinstance(text, str):
-        raise ModelError(f"A grid is a string of digits, not a {type(text).__name__}.")
+        raise ModelError(f"A grid is a string of digits or a Path, not a {type(text).__name__}.")
     lines = [
         line for line in text.lstrip("\ufeff").splitlines() if not line.lstrip().startswith("#")
     ]
@@ -64,7 +71,7 @@ def parse(text: str, allows_blanks: bool = False) -> tuple[int, list[int]]:
     return size, digits
 
 
-def is_unique(puzzle: str) -> bool:
+def is_unique(puzzle: str | Path) -> bool:
     """Whether the puzzle, with dots for blanks, has exactly one completion."""
     size, digits = parse(puzzle, allows_blanks=True)
     found = _completions(
@@ -81,7 +88,7 @@ def random_grid(size: int = 9, seed: int = 0) -> str:
 
 
 class Grid:
-    def __init__(self, text: str) -> None:
+    def __init__(self, text: str | Path) -> None:
         self.size, self.digits = parse(text)
         self.cells = len(self.digits)
         self.all_cells = (1 << self.cells) - 1

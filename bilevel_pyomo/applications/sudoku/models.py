@@ -6,6 +6,7 @@ and otherwise must be 1, which frees it from filling the grid.
 
 import itertools
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -15,7 +16,7 @@ from .grids import Grid, bits, units
 from .unavoidable import unavoidable_sets
 
 
-def standard_model(grid: str, cuts: int = 20) -> Any:
+def standard_model(grid: str | Path, cuts: int = 20) -> Any:
     """Minimise `upper.clue` subject to a unique completion. `cuts` unavoidable sets are added."""
     model = _levels(grid, cuts)
     model.upper.is_unique = pyo.Constraint(expr=model.lower.unique == 1)
@@ -23,7 +24,7 @@ def standard_model(grid: str, cuts: int = 20) -> Any:
     return model
 
 
-def coupling_free_model(grid: str, cuts: int = 20) -> Any:
+def coupling_free_model(grid: str | Path, cuts: int = 20) -> Any:
     """The same optimum, with a penalty in place of the leader's row on the follower."""
     model = _levels(grid, cuts)
     penalty = len(model.upper.clue) * (1 - model.lower.unique)
@@ -36,7 +37,7 @@ def puzzle_of(model: Any) -> str:
     return Grid(model.grid).puzzle(_clues(model, pyo.value))
 
 
-def _levels(text: str, cuts: int) -> Any:
+def _levels(text: str | Path, cuts: int) -> Any:
     grid, model = Grid(text), pyo.ConcreteModel()
     span = range(grid.size)
     model.grid = grid.puzzle(grid.all_cells)

@@ -2,13 +2,14 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from pathlib import Path
 
 from .grids import Grid, bits, units
 
 _RIVALS_PER_REGION = 400
 
 
-def unavoidable_sets(grid: str, count: int = 100) -> list[frozenset[tuple[int, int]]]:
+def unavoidable_sets(grid: str | Path, count: int = 100) -> list[frozenset[tuple[int, int]]]:
     """Up to `count` minimal sets of (row, column), counted from 0, the smaller ones first."""
     parsed = Grid(grid)
     found = generate(parsed, count, lambda: False)
