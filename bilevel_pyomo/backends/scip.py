@@ -104,9 +104,8 @@ class ScipSession:
         self._model = model = ScipModel(program)
         model.branch_first(request.branch_first)
         if len(program.products):
+            # At the usual tolerance the bound can end too far from the verified point.
             model.scip.setParam("numerics/feastol", tolerances.ROUNDOFF)
-            # Tightened further, SoPlex prints complaints that cannot be silenced.
-            model.scip.setParam("constraints/nonlinear/tightenlpfeastol", False)
             # Spatial branching closes a gap only in the limit.
             model.scip.setParams(
                 {"limits/gap": tolerances.ROUNDOFF, "limits/absgap": tolerances.SOLVER}
