@@ -78,7 +78,7 @@ def greedy(run: Run, game: Game) -> None:
         column = master.switches[[switch]]
         if point is None or program.lower[column] == program.upper[column]:
             continue
-        trial = program.fixing(column, (1.0 - game.on_shift[switch]) * game.on_sense[switch])
+        trial = program.fixing(column, game.on_values[switch])
         found = solver.any_point(trial)
         if found is not None:
             program, point = trial, found

@@ -27,7 +27,8 @@ def solve_by_kkt(run: Run, options: KktSolveOptions) -> None:
     def build(options: KktOptions) -> Reformulation:
         return kkt(DualModel(run.problem, run.solver(), is_scaled=True), options)
 
-    if options.complementarity == "auto" and options.big_m is None:
+    is_default = options.complementarity == "auto" and options.big_m is None
+    if is_default and not run.problem.high_point.integer.any():
         paired = build(replace(options, complementarity="sos1"))
         program = paired.builder.program()
         if not program.integer.any() and len(program.products) == 0:

@@ -10,6 +10,7 @@ from ..core import tolerances
 from ..core.arrays import Floats, Mask
 from ..core.bounds import largest_activity, smallest_activity
 from ..core.problem import BilevelProblem
+from ..core.program import row_tolerances
 from ..reformulations.duality import DualSystem
 
 
@@ -79,7 +80,7 @@ class Multipliers:
     def _slacks(system: DualSystem, point: Floats) -> Floats:
         sides = system.sides
         slacks = sides.matrix @ point - sides.values
-        tolerance = tolerances.FEASIBILITY + tolerances.ROUNDOFF * (abs(sides.matrix) @ abs(point))
+        tolerance = row_tolerances(sides.matrix, point)
         return np.where(sides.is_equality | (slacks <= tolerance), 0.0, slacks)
 
     @staticmethod

@@ -77,9 +77,9 @@ def reformulate(
             )
         if kind is not Iteration:
             model = DualModel(problem, facts.solver, is_scaled=False)
-            return kkt(model, options, bounds_pairs) if method == "kkt" else strong_duality(
-                model
-            ), None
+            if method == "kkt":
+                return kkt(model, options, bounds_pairs), None
+            return strong_duality(model), None
     # No gap ever closes: the loop must run on until the master itself is exact.
     run = Run(
         facts.plain, Verifier(problem, facts.scaled, backend, request), backend, request, -1.0
@@ -234,7 +234,7 @@ class Refiner:
 def _add_rows(
     builder: Builder, role: str, names: list[str], program: Program, rows: Indices
 ) -> None:
-    rows = rows[np.isfinite(program.row_lower[rows]) | np.isfinite(program.row_upper[rows])]
+    rows = rows[program.has_side[rows]]
     sides = {"lower": program.row_lower[rows], "upper": program.row_upper[rows]}
     builder.add_rows(role, [names[row] for row in rows], program.matrix[rows], **sides)
 

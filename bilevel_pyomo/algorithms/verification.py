@@ -15,7 +15,7 @@ from ..core.arrays import Floats
 from ..core.clock import Clock
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem
-from ..core.program import value_tolerance
+from ..core.program import row_tolerances, value_tolerance
 from ..core.scaling import scale
 from .multipliers import Multipliers
 from .ties import Ties
@@ -161,9 +161,7 @@ class Verifier:
         excess = np.maximum(
             program.row_lower[rows] - worst.lowest, worst.highest - program.row_upper[rows]
         )
-        slack = tolerances.FEASIBILITY + tolerances.ROUNDOFF * (
-            abs(program.matrix[rows]) @ abs(point)
-        )
+        slack = row_tolerances(program.matrix[rows], point)
         at_risk = tuple(self._scaled.row_names[row] for row in rows[excess > slack])
         return math.inf if worst.point is None else float(program.cost @ worst.point), at_risk
 

@@ -235,7 +235,7 @@ class _Search:
     def _clean(self, node: Program, point: Floats, is_vertex: bool) -> Floats | None:
         cleaned = node.rounded(point)
         cleaned[smaller_members(node.pairs, point)] = 0.0
-        untouched = np.abs(cleaned - point).max(initial=0.0) <= tolerances.RATIONAL * 1e3
+        untouched = np.abs(cleaned - point).max(initial=0.0) <= tolerances.NOISE
         if not node.integer.all() and not (is_vertex and untouched):
             polished = self._solver.polished(node, point)
             if polished is None:

@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-import numpy as np
 import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
@@ -44,7 +43,7 @@ def add_constraints(
     matrix = program.matrix[rows]
     starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     sides = zip(_optional(program.row_lower[rows]), _optional(program.row_upper[rows]), strict=True)
-    has_sides = np.isfinite(program.row_lower[rows]) | np.isfinite(program.row_upper[rows])
+    has_sides = program.has_side[rows]
     for row, (key, (lower, upper)) in enumerate(zip(keys, sides, strict=True)):
         if has_sides[row]:
             span = slice(starts[row], starts[row + 1])

@@ -89,17 +89,11 @@ def _named(sources: list[Any]) -> list[tuple[str, Any]]:
         for item in items
     ]
     counts = Counter(names)
-    return [
-        (
-            name
-            if counts[name] == 1
-            else item.as_posix()
-            if isinstance(item, Path)
-            else f"{name} {number}",
-            item,
-        )
-        for number, (name, item) in enumerate(zip(names, items, strict=True), 1)
-    ]
+    for position, item in enumerate(items):
+        if counts[names[position]] > 1:
+            numbered = f"{names[position]} {position + 1}"
+            names[position] = item.as_posix() if isinstance(item, Path) else numbered
+    return list(zip(names, items, strict=True))
 
 
 def _files(path: Path) -> list[Path]:

@@ -58,15 +58,12 @@ def run_mibs(task: Task) -> Row:
     )
     is_late = task.time_limit is not None and seconds >= task.time_limit
     if cost is None:
-        status = (
-            "infeasible"
-            if "Problem is infeasible" in output
-            else "time_limit"
-            if is_late
-            else "crashed"
-        )
+        if "Problem is infeasible" in output:
+            return task.row("infeasible", **fields)
+        if is_late:
+            return task.row("time_limit", **fields)
         last_line = (output + finished.stderr).strip().rpartition("\n")[2]
-        return task.row(status, message=last_line[:300] * (status == "crashed"), **fields)
+        return task.row("crashed", message=last_line[:300], **fields)
 
     point = _point(output[cost.end() :], problem, keeps_form)
     exact = with_best_response(problem, point)

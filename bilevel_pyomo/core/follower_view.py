@@ -58,8 +58,9 @@ class FollowerView:
         moved = sparse.csr_array(entries, shape=(self._width, len(columns)))
         return sparse.csr_array(selection(columns, self._width).T + moved)
 
-    def hessian(self, columns: Indices, values: Floats) -> Matrix:
-        """The second derivatives, in the follower's own columns, of `values @ v[columns]`."""
+    def own_hessian(self) -> Matrix:
+        """The second derivatives of the follower's objective in its own columns."""
+        columns, values = self.follower.other_columns, self.follower.other_cost
         own_columns = self.follower.columns
         products, own, other = self._moved[np.isin(self._moved[:, 2], own_columns)].T
         weights = np.bincount(columns, values, self._width)[products]
@@ -67,9 +68,6 @@ class FollowerView:
         hessian = sparse.csr_array((weights, places), shape=(len(own_columns),) * 2)
         hessian.eliminate_zeros()
         return hessian
-
-    def own_hessian(self) -> Matrix:
-        return self.hessian(self.follower.other_columns, self.follower.other_cost)
 
 
 def independent_parts(program: Program) -> Sequence[Indices]:

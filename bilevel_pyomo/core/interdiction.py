@@ -51,6 +51,11 @@ class Game:
         return self.on_sense * point[self.switches] + self.on_shift
 
     @cached_property
+    def on_values(self) -> Floats:
+        """The value of each switch's column that turns it on."""
+        return (1.0 - self.on_shift) * self.on_sense
+
+    @cached_property
     def is_integer(self) -> Mask:
         return self.problem.high_point.integer[self.items]
 

@@ -37,6 +37,16 @@ class Program:
     def width(self) -> int:
         return len(self.cost)
 
+    @property
+    def has_side(self) -> Mask:
+        """The rows that limit anything."""
+        return np.isfinite(self.row_lower) | np.isfinite(self.row_upper)
+
+    @property
+    def is_used(self) -> Mask:
+        """The columns that have a cost or stand in a row."""
+        return (self.cost != 0) | (np.bincount(self.matrix.indices, minlength=self.width) > 0)
+
     def but(self, **changes: Any) -> Program:
         return replace(self, **changes)
 
@@ -116,6 +126,11 @@ class Program:
         inexact = np.where(point == np.rint(point), tolerances.RATIONAL, tolerances.ROUNDOFF)
         allowance = (abs(self.matrix) @ (inexact * np.abs(point)))[suspects]
         return suspects[excess[suspects] > tolerances.FEASIBILITY + allowance]
+
+
+def row_tolerances(matrix: Matrix, point: Floats) -> Floats:
+    """How far a solver's activity of each row may be off near the point."""
+    return tolerances.FEASIBILITY + tolerances.ROUNDOFF * (abs(matrix) @ abs(point))
 
 
 def value_tolerance(cost: Floats, point: Floats) -> float:

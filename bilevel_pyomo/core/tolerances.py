@@ -15,6 +15,9 @@ OUTSIDE = 1e-5
 RATIONAL = 4e-15
 """Relative distance within which a coefficient is read as a fraction, such as 1/3."""
 
+NOISE = 1e3 * RATIONAL
+"""The error that a short computation leaves in a number that should be zero or a fraction."""
+
 LARGEST_INTEGER = 1e8
 """Fractions are scaled to integers only if no coefficient grows past this."""
 

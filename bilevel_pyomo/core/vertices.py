@@ -29,9 +29,7 @@ def vertices(matrix: Floats, sides: Floats) -> Floats:
     matrix, sides = left[:, :rank].T @ matrix, left[:, :rank].T @ sides
     bases = np.array(list(itertools.combinations(range(width), rank)))
     blocks = matrix.T[bases].transpose(0, 2, 1)
-    is_regular = (
-        np.linalg.svd(blocks, compute_uv=False)[:, -1] > 1e3 * tolerances.RATIONAL * sizes[0]
-    )
+    is_regular = np.linalg.svd(blocks, compute_uv=False)[:, -1] > tolerances.NOISE * sizes[0]
     values = np.linalg.solve(blocks[is_regular], sides)
     values[abs(values) < tolerances.ROUNDOFF / 100 * abs(values).max(axis=1, keepdims=True)] = 0.0
     found = np.zeros((len(values), width))

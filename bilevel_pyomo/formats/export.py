@@ -9,7 +9,6 @@ from .. import __version__
 from ..core.builder import Group
 from ..core.errors import FormatError, NotApplicableError
 from ..core.problem import BilevelProblem
-from ..core.program import Program
 from ..core.reformulation import Reformulation, high_point
 from ..core.scaling import round_down, round_up
 from .instance import plain_suffix, unzipped
@@ -56,7 +55,7 @@ def write_pair(problem: BilevelProblem, path: Path) -> None:
     reformulation = high_point(problem)
     listing = _listing(replace(reformulation, units=replace(problem.units, factor=1.0)), [])
     listing = replace(listing, comments=marker_comments(problem) + listing.comments)
-    is_written = _has_side(problem.high_point)
+    is_written = problem.high_point.has_side
     rows = [listing.rows[i] for i in np.flatnonzero(problem.is_follower_row[is_written])]
     columns, cost = problem.follower_columns.tolist(), problem.follower_cost
     if not columns:
@@ -101,7 +100,7 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
         builder.column_groups
     )
     rows = [own_rows[i] for i in reformulation.rows.tolist()] + generated(builder.row_groups)
-    is_written = _has_side(program)
+    is_written = program.has_side
     rows = [rows[row] for row in np.flatnonzero(is_written).tolist()]
     program = program.keeping_rows(is_written)
     # No file format holds a range that is empty, and some readers refuse crossed bounds.
@@ -137,7 +136,3 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
         products=namer.names(f"{PREFIX}define.{columns[w]}" for w in program.products[:, 0]),
         comments=comments + renamed,
     )
-
-
-def _has_side(program: Program) -> np.ndarray:
-    return np.isfinite(program.row_lower) | np.isfinite(program.row_upper)

@@ -42,7 +42,7 @@ class Transformed:
         self._by_role: dict[str, ComponentMap] = {}
         self._sources = ComponentMap()
         self._groups_added = [0, 0, 0]
-        program = reformulation.builder.program()
+        self._program = program = reformulation.builder.program()
         self._members = self._own_members(reformulation, program)
         self._add_new_groups(reformulation, program)
         self._replace_what_changed(reformulation, program)
@@ -103,14 +103,12 @@ class Transformed:
         values = [member.value for member in self._members]
         if all(value is None for value in values):
             raise ModelError("The model holds no values. Solve it, then call refine().")
-        reformulation = self._refiner.reformulation()
-        program = reformulation.builder.program()
         # A solver leaves out a variable that no row holds.
-        point = program.rounded(np.nan_to_num(np.array(values, dtype=float)))
+        point = self._program.rounded(np.nan_to_num(np.array(values, dtype=float)))
         goes_on = self._refiner.refine(point)
         reformulation = self._refiner.reformulation()
-        self.report = reformulation.report
-        self._add_new_groups(reformulation, reformulation.builder.program())
+        self.report, self._program = reformulation.report, reformulation.builder.program()
+        self._add_new_groups(reformulation, self._program)
         if not goes_on and self.report.values:
             self.load_best()
         return goes_on
@@ -134,11 +132,8 @@ class Transformed:
         variables, names = self._extraction.variables, reformulation.problem.column_names
         columns = reformulation.columns
         members = [variables[j] if j < len(variables) else None for j in columns.tolist()]
-        is_used = (program.cost != 0) | (
-            np.bincount(program.matrix.indices, minlength=program.width) > 0
-        )
         linearised = np.setdiff1d(np.flatnonzero(columns >= len(variables)), program.products[:, 0])
-        linearised = linearised[is_used[linearised]]
+        linearised = linearised[program.is_used[linearised]]
         if len(linearised):
             added = add_variables(
                 self.block, "product", [names[j] for j in linearised], program, linearised

@@ -38,7 +38,7 @@ def stake(problem: BilevelProblem) -> float | None:
     ):
         return None
     factor = -float(ours @ theirs / (theirs @ theirs))
-    is_opposed = (abs(ours + factor * theirs) <= 1e3 * tolerances.RATIONAL * abs(ours)).all()
+    is_opposed = (abs(ours + factor * theirs) <= tolerances.NOISE * abs(ours)).all()
     return factor if factor > 0 and is_opposed else None
 
 
@@ -91,7 +91,7 @@ def compact_dual(model: DualModel, factor: float) -> CompactDual | None:
     model.drop_unused_products()
     model.linearise(bounds)
     program = builder.program()
-    is_row = np.isfinite(program.row_lower) | np.isfinite(program.row_upper)
+    is_row = program.has_side
     if len(program.products):
         return None
     optional = whole.lower[problem.follower_columns] == 0

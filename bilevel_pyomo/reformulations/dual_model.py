@@ -71,9 +71,7 @@ class DualModel:
 
     def drop_unused_products(self) -> None:
         program = self.builder.program()
-        is_used = (program.cost != 0) | (
-            np.bincount(program.matrix.indices, minlength=program.width) > 0
-        )
+        is_used = program.is_used
         is_used[program.products[is_used[program.products[:, 0]], 1:]] = True
         unused = program.products[~is_used[program.products[:, 0]]]
         self.builder.drop_products(unused)

@@ -32,10 +32,7 @@ def linearised(problem: BilevelProblem, solver: ExactSolver) -> BilevelProblem |
         return problem
 
     owners = _product_owners(problem)
-    is_used = (program.cost != 0) | (
-        np.bincount(program.matrix.indices, minlength=program.width) > 0
-    )
-    is_used = is_used[program.products[:, 0]] | (owners >= 0)
+    is_used = program.is_used[program.products[:, 0]] | (owners >= 0)
     whole_box = _box(program, solver)
     # The leader's columns take only values that the whole problem allows.
     is_inner = problem.is_follower_column

@@ -86,7 +86,7 @@ class _Identities:
         weights = solver.solve_linear(search).point
         if weights is None:
             return None
-        weights[abs(weights) < 1e3 * tolerances.RATIONAL * abs(weights).max(initial=0.0)] = 0.0
+        weights[abs(weights) < tolerances.NOISE * abs(weights).max(initial=0.0)] = 0.0
         error = abs(matrix @ weights - sides)
         if (error > tolerances.ROUNDOFF * (abs(matrix) @ abs(weights) + abs(sides))).any():
             return None

@@ -74,7 +74,7 @@ def find_knapsack(master: InterdictionMaster) -> Knapsack | None:
     cost[game.blocks.indices] = np.maximum(spending[master.switches] * game.on_sense, 0.0)
     # An item that costs nothing to block is always blocked.
     for free in switch[cost == 0]:
-        idle[master.switches[free]] = (1.0 - game.on_shift[free]) * game.on_sense[free]
+        idle[master.switches[free]] = game.on_values[free]
     items = np.flatnonzero((cost > 0) & (game.profit > 0) & (weight <= game.sides[0]))
     ratio = game.profit[items] / np.maximum(weight[items], tolerances.ROUNDOFF)
     items = items[np.lexsort((-cost[items], -weight[items], -ratio))]
@@ -213,7 +213,7 @@ class _Search:
         knapsack, master = self._knapsack, self._knapsack.master
         game, decision = master.game, knapsack.idle.copy()
         on = knapsack.switch[blocked]
-        decision[master.switches[on]] = (1.0 - game.on_shift[on]) * game.on_sense[on]
+        decision[master.switches[on]] = game.on_values[on]
         point = master.expand(decision)
         if self._is_exact:
             chosen = knapsack.items[self._best_items(np.flatnonzero(~blocked))]

@@ -16,8 +16,10 @@ import numpy as np
 from ...backends.scip_tree import Inequality
 from ...core import tolerances
 from ...core.arrays import Floats, Indices, selection, stack
+from ...core.problem import BilevelProblem
 from ...core.program import Program
 from .disjunctions import Disjunctions
+from .responses import ResponsePool
 
 
 def hypercube(linking: Indices, point: Floats, lower: Floats, upper: Floats) -> Disjunctions:
@@ -37,18 +39,19 @@ def no_good(linking: Indices, point: Floats, lower: Floats, upper: Floats) -> In
 
 
 def increasing_objective(
-    linking: Indices,
+    problem: BilevelProblem,
     response: Floats,
     program: Program,
-    escapes: Floats,
-    cost: Floats,
+    pool: ResponsePool,
     highest_value: float,
 ) -> Inequality | None:
-    """`escapes` are the forms that can pass their thresholds. None if M is not safe."""
+    """None if M is not safe."""
+    linking, cost = problem.linking_columns, problem.follower_cost
     value = float(cost @ response)
     big_m = max(highest_value - value, 0.0)
     if big_m > tolerances.SAFE_BIG_M:
         return None
+    escapes = pool.disjunction(response, program.lower, program.upper).normals
     flips = _flips(linking, response, program.lower, program.upper)
     flips *= big_m * (escapes * flips > 0).any(axis=0)
     return Inequality(flips - cost, flips @ response - value)

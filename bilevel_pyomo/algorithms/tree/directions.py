@@ -120,4 +120,4 @@ def _multisets(count: int, length: int) -> Indices:
 
 
 def _positive(usage: Floats) -> Floats:
-    return np.where(usage > tolerances.RATIONAL * 1e3, usage, -np.inf)
+    return np.where(usage > tolerances.NOISE, usage, -np.inf)

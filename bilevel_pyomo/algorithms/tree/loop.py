@@ -55,14 +55,8 @@ class CutLoop(ResponseLoop):
         relaxation, problem = self.relaxation, self.run.problem
         cut = None
         if decisions.are_binary(problem.linking_columns, relaxation):
-            whole = self._responses.disjunction(response.point, relaxation.lower, relaxation.upper)
             cut = decisions.increasing_objective(
-                problem.linking_columns,
-                response.point,
-                relaxation,
-                whole.normals,
-                problem.follower_cost,
-                self.highest_value,
+                problem, response.point, relaxation, self._responses, self.highest_value
             )
         if cut is None:
             super().add_response(response)

@@ -77,7 +77,14 @@ class Separator:
                     "roomy_solution_cuts", self._responses.disjunction(roomy, *box), point
                 )
         if options.increasing_objective_cuts and self._is_binary:
-            self._add("increasing_objective_cuts", self._increasing_objective(response), False)
+            valid = decisions.increasing_objective(
+                self._run.problem,
+                response.point,
+                self._relaxation,
+                self._responses,
+                self._highest_value,
+            )
+            self._add("increasing_objective_cuts", valid, local=False)
         if options.hypercube_cuts:
             self._settler.settle(rounded)
             hypercube = decisions.hypercube(self._linking, rounded, *box)
@@ -132,13 +139,6 @@ class Separator:
         if cut is not None:
             self._run.statistics[family] += 1
             self._tree.cut(cut, local)
-
-    def _increasing_objective(self, response: Response) -> Inequality | None:
-        relaxation, cost = self._relaxation, self._run.problem.follower_cost
-        whole = self._responses.disjunction(response.point, relaxation.lower, relaxation.upper)
-        return decisions.increasing_objective(
-            self._linking, response.point, relaxation, whole.normals, cost, self._highest_value
-        )
 
     @cached_property
     def _directions(self) -> DirectionPool:

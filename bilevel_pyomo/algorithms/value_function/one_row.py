@@ -103,7 +103,7 @@ class OneRowLoop(ResponseLoop):
         normal[abs(normal) < tolerances.ROUNDOFF] = 0.0
         # Each side pays, over the bounds, for what its own combination differs from the cut.
         errors = np.array([weights[0] @ first, weights[1] @ second]) - normal
-        errors[abs(errors) < 1e3 * tolerances.RATIONAL] = 0.0
+        errors[abs(errors) < tolerances.NOISE] = 0.0
         side = (
             np.sum(weights * values, axis=1)
             - largest_activity(as_rows(errors), relaxation.lower, relaxation.upper)

@@ -29,7 +29,6 @@ from ...reformulations.value_function import DisjunctiveMaster
 from ..relaxation import unbounded_column
 from ..run import Run
 
-_RAY_ERROR = 1e3 * tolerances.RATIONAL
 _SMALLEST_MARGIN = 4 * tolerances.FEASIBILITY
 
 
@@ -148,7 +147,7 @@ class _UpperLoop:
         forms, limits = forms[can_escape], limits[can_escape]
         # Over integer linking columns, a strict inequality is an ordinary one.
         scaled, factors, is_whole = scale_rows(
-            as_rows(forms), problem.high_point.integer, _RAY_ERROR
+            as_rows(forms), problem.high_point.integer, tolerances.NOISE
         )
         is_whole &= abs(dense(scaled)).max(axis=1, initial=0.0) <= tolerances.SAFE_COEFFICIENT
         escaping = np.column_stack(

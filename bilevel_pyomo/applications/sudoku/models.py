@@ -44,7 +44,7 @@ def _levels(text: str | Path, cuts: int) -> Any:
     model.upper, model.lower = UpperLevel(), LowerLevel(oracle=_second_completion)
     model.upper.clue = clue = pyo.Var(span, span, domain=pyo.Binary)
     model.upper.cuts = pyo.ConstraintList()
-    for places in unavoidable_sets(text, cuts) if cuts else ():
+    for places in unavoidable_sets(model.grid, cuts) if cuts else ():
         model.upper.cuts.add(sum(clue[place] for place in sorted(places)) >= 1)
 
     lower = model.lower
