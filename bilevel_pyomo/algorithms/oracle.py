@@ -7,8 +7,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..backends.exact import ExactSolver, Solution
-from ..backends.protocol import Backend, Request
+from ..backends.exact import ExactSolver
+from ..backends.protocol import Backend, Request, Solution
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, rows_touching
 from ..core.follower_view import ParametricProgram, independent_parts

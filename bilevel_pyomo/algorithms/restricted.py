@@ -7,8 +7,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backends.exact import ExactSolver, Solution
-from ..backends.protocol import Backend, Request
+from ..backends.exact import ExactSolver
+from ..backends.protocol import Backend, Request, Solution
 from ..core.arrays import Floats
 from ..core.follower_view import FollowerView, ParametricProgram
 from ..core.problem import BilevelProblem

@@ -5,8 +5,8 @@ from collections import Counter
 from dataclasses import replace
 from functools import cached_property
 
-from ..backends.exact import ExactSolver, Solution
-from ..backends.protocol import Backend, Request
+from ..backends.exact import ExactSolver
+from ..backends.protocol import Backend, Request, Solution
 from ..core.arrays import Floats
 from ..core.problem import BilevelProblem
 from ..core.program import value_tolerance

@@ -6,14 +6,15 @@ integers are rounded, pairs are decided, and the continuous columns are solved f
 breaks a row or costs more, the search branches on what leaked.
 
 The same search is the complementarity branching for a backend without SOS1. A backend never sees
-a mixed-integer program with an unbounded relaxation, where solvers' verdicts are unreliable.
+a mixed-integer program with an unbounded relaxation, where solvers' verdicts are unreliable, nor
+one on which its search need not end (see `drift`).
 """
 
 import heapq
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
@@ -30,15 +31,8 @@ from .branching import (
     pair_violation,
     smaller_members,
 )
-from .protocol import Backend, Capability, Ending, Outcome, Request, Session
-
-
-@dataclass(frozen=True)
-class Solution:
-    """`value` is +inf if no point costs less than the cutoff, and -inf if unbounded."""
-
-    value: float
-    point: Floats | None = None
+from .drift import Drift, OpenPairs
+from .protocol import Backend, Capability, Ending, Outcome, Request, Session, Solution
 
 
 class OutOfNodes(Exception):
@@ -55,6 +49,7 @@ class ExactSolver:
         self.backend, self.request, self.pair_nodes = backend, request, pair_nodes
         self.nodes = 0
         self._sessions: dict[bool, Session] = {}
+        self._drift: Drift | None = None
 
     def solve(
         self,
@@ -102,7 +97,17 @@ class ExactSolver:
             program = program.continuous()
         if program.matrix.nnz == 0:
             return _solve_box(program)
-        outcome = self.call(program, self.request, is_linear=True)
+        try:
+            outcome = self.call(program, self.request, is_linear=True)
+        except SolverError:
+            # Simplex codes can founder on an unbounded LP with free columns. Its rays are boxed.
+            is_boxed = np.isfinite(program.upper - program.lower).all()
+            if (
+                is_boxed
+                or self.solve_linear(recession_box(program)).value > -tolerances.FEASIBILITY
+            ):
+                raise
+            outcome = Outcome(Ending.INFEASIBLE_OR_UNBOUNDED)
         if outcome.ending is Ending.OPTIMAL and outcome.point is not None:
             return Solution(float(program.cost @ outcome.point), outcome.point)
         if outcome.ending is Ending.INFEASIBLE or not program.cost.any():
@@ -110,6 +115,14 @@ class ExactSolver:
         if self.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
             return Solution(math.inf)
         return Solution(-math.inf)
+
+    def harmful_drift(self, program: Program) -> Drift | None:
+        """None if a backend can be trusted to finish the mixed-integer program as it stands."""
+        if not program.is_unbounded_integer.any():
+            return None
+        if self._drift is None or not self._drift.covers(program):
+            self._drift = Drift(program, self.solve_linear)
+        return None if self._drift.is_harmless(program) else self._drift
 
     def call(self, program: Program, request: Request, is_linear: bool) -> Outcome:
         request.clock.check()
@@ -142,10 +155,11 @@ class _Search:
         solver: ExactSolver,
         program: Program,
         cutoff: float,
-        on_point: Callable[[Floats], None] | None,
-        on_bound: Callable[[float], None] | None,
+        on_point: Callable[[Floats], None] | None = None,
+        on_bound: Callable[[float], None] | None = None,
+        may_drift: bool = True,
     ) -> None:
-        self._solver, self._program = solver, program
+        self._solver, self._program, self._may_drift = solver, program, may_drift
         self._on_point, self._on_bound = on_point, on_bound
         self._best, self._cutoff = Solution(math.inf), cutoff
         self._open: list[tuple[float, int, _Path]] = []
@@ -202,7 +216,10 @@ class _Search:
         else:
             needs_backend = bool((np.abs(point - node.rounded(point)) > tolerances.SOLVER).any())
         if needs_backend:
-            found = self._solve_mixed(node)
+            try:
+                found = self._solve_mixed(node, relaxed)
+            except OpenPairs:
+                return relaxed.value, branch_on_pair(node, point)
             if found is None:
                 return math.inf, []
             point = found
@@ -217,20 +234,25 @@ class _Search:
                     return value, []
         return value, branch_on_leak(node, point)
 
-    def _solve_mixed(self, node: Program) -> Floats | None:
+    def _solve_mixed(self, node: Program, relaxed: Solution) -> Floats | None:
+        mixed = node if self._native_pairs and len(open_pairs(node)) else node.but(pairs=NO_PAIRS)
+        if self._may_drift and (drift := self._solver.harmful_drift(mixed)):
+            return drift.optimum(mixed, relaxed, self._cutoff, self._solve_stand_in).point
         request = replace(
             self._solver.request,
             cutoff=self._cutoff,
             on_point=self._on_point,
             on_bound=self._report if self._on_bound else None,
         )
-        mixed = node if self._native_pairs else node.but(pairs=NO_PAIRS)
         outcome = self._solver.call(mixed, request, is_linear=False)
         if outcome.ending is Ending.UNBOUNDED:
             name = self._solver.backend.name
             raise SolverError(f"{name} called a subproblem unbounded, though its LP is bounded.")
         # The relaxation is bounded, so "infeasible or unbounded" means infeasible.
         return outcome.point if outcome.ending is Ending.OPTIMAL else None
+
+    def _solve_stand_in(self, program: Program, cutoff: float) -> Solution:
+        return _Search(self._solver, program, cutoff, may_drift=False).run()
 
     def _clean(self, node: Program, point: Floats, is_vertex: bool) -> Floats | None:
         cleaned = node.rounded(point)
@@ -273,13 +295,8 @@ class _Search:
 
 
 def recession_box(program: Program) -> Program:
-    """The directions, of at most unit size, in which a point stays feasible for ever."""
-    return program.continuous().but(
-        lower=np.where(np.isfinite(program.lower), 0.0, -1.0),
-        upper=np.where(np.isfinite(program.upper), 0.0, 1.0),
-        row_lower=np.where(np.isfinite(program.row_lower), 0.0, -np.inf),
-        row_upper=np.where(np.isfinite(program.row_upper), 0.0, np.inf),
-    )
+    """The program's cost over its rays of at most unit size."""
+    return program.rays(1.0).but(cost=program.cost)
 
 
 def _solve_box(program: Program) -> Solution:

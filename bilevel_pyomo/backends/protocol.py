@@ -40,6 +40,14 @@ class Outcome:
 
 
 @dataclass(frozen=True)
+class Solution:
+    """A checked outcome. `value` is +inf if no point beats the cutoff, and -inf if unbounded."""
+
+    value: float
+    point: Floats | None = None
+
+
+@dataclass(frozen=True)
 class Request:
     """The terms of one solve. The gap is always zero. A backend may ignore all but the clock.
 

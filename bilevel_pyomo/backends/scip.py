@@ -7,6 +7,7 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
 
 from ..core import tolerances
 from ..core.program import Program
+from .muting import back_in_python, inside_scip
 from .protocol import Capability, Ending, Outcome, Request
 from .reuse import CallbackGuard, same_structure
 from .scip_lp import ScipLp
@@ -87,7 +88,8 @@ class ScipSession:
         scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
         self._listener.solving = model, request
         try:
-            scip.optimize()
+            with inside_scip:
+                scip.optimize()
         except Exception as error:  # PySCIPOpt raises nothing more specific.
             self._model = None
             return Outcome(Ending.FAILED, detail=str(error))
@@ -141,7 +143,8 @@ class _Listener(pyscipopt.Eventhdlr):
     def eventexec(self, event: Any) -> None:
         if self.solving is None:
             return
-        must_stop = self.guard.call(self._hear, event, *self.solving) or self.guard.error
+        with back_in_python:
+            must_stop = self.guard.call(self._hear, event, *self.solving) or self.guard.error
         # SCIP refuses an interrupt while it sets up the tree; the next event will do.
         if must_stop and self.model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             self.model.interruptSolve()

@@ -25,6 +25,7 @@ from ..core.errors import SolverError
 from ..core.program import Program
 from .cone import Cone
 from .dense_rows import DenseRows, worth_separating
+from .muting import back_in_python, inside_scip
 from .reuse import CallbackGuard
 from .scip_model import ScipModel
 
@@ -42,6 +43,8 @@ _PARAMETERS = {
     "constraints/components/propfreq": -1,
     "conflict/enable": False,
 }
+_DRIFT_DEPTH = 20
+
 Visitor = Callable[["Tree", Floats | None], None]
 _Variable = pyscipopt.scip.Variable
 
@@ -92,6 +95,8 @@ class Tree:
         self._box: tuple[Floats, Floats] | None = None
         self._node_number = -1
         self._names = 0
+        is_open = program.is_unbounded_integer.any()
+        self._deepest = _DRIFT_DEPTH + 2 * program.integer.sum() if is_open else math.inf
         self.nodes = 0
         self.visits = 0
         """How often the current node was visited before."""
@@ -110,7 +115,8 @@ class Tree:
         self._current_cutoff = cutoff
         self._lower_cutoff()
         try:
-            scip.optimize()
+            with inside_scip:
+                scip.optimize()
             status = scip.getStatus()
         except Exception as error:  # PySCIPOpt raises nothing more specific.
             status = str(error)
@@ -127,6 +133,11 @@ class Tree:
     @property
     def depth(self) -> int:
         return int(self._scip.getDepth())
+
+    @property
+    def is_adrift(self) -> bool:
+        """SCIP may branch on unbounded integers for ever. From here on the visitor must branch."""
+        return self._deepest < math.inf and self.depth > self._deepest
 
     def bound(self) -> float:
         """A bound on all open nodes."""
@@ -336,7 +347,8 @@ class _Handler(pyscipopt.Conshdlr):
         self._tree._release_dense_rows()
 
     def _guarded(self, callback: Callable[..., Any], *arguments: Any) -> dict[str, Any]:
-        result = self._guard.call(callback, *arguments)
+        with back_in_python:
+            result = self._guard.call(callback, *arguments)
         if result is None:
             # The callback raised, so nothing that SCIP does from here on is read.
             self.model.interruptSolve()

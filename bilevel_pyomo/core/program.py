@@ -47,12 +47,26 @@ class Program:
         """The columns that have a cost or stand in a row."""
         return (self.cost != 0) | (np.bincount(self.matrix.indices, minlength=self.width) > 0)
 
+    @property
+    def is_unbounded_integer(self) -> Mask:
+        return self.integer & (np.isinf(self.lower) | np.isinf(self.upper))
+
     def but(self, **changes: Any) -> Program:
         return replace(self, **changes)
 
     def continuous(self) -> Program:
         """The linear relaxation: no integrality, pairs or products."""
         return self.but(integer=np.zeros(self.width, bool), pairs=NO_PAIRS, products=NO_PRODUCTS)
+
+    def rays(self, size: float = np.inf) -> Program:
+        """The directions, up to a size, in which the LP's points stay feasible. It has no cost."""
+        return self.continuous().but(
+            cost=np.zeros(self.width),
+            lower=np.where(np.isfinite(self.lower), 0.0, -size),
+            upper=np.where(np.isfinite(self.upper), 0.0, size),
+            row_lower=np.where(np.isfinite(self.row_lower), 0.0, -np.inf),
+            row_upper=np.where(np.isfinite(self.row_upper), 0.0, np.inf),
+        )
 
     def with_fixed_factors_multiplied(self) -> Program:
         """Replace each product that has a fixed factor by a linear row."""

@@ -9,7 +9,7 @@ from typing import Literal
 
 import numpy as np
 
-from ...backends.exact import Solution
+from ...backends.protocol import Solution
 from ...core.arrays import Floats, Indices
 from ...core.program import Program
 from ..run import Run

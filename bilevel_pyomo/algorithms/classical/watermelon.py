@@ -16,7 +16,7 @@ import math
 import numpy as np
 from scipy import sparse
 
-from ...backends.exact import Solution
+from ...backends.protocol import Solution
 from ...core.arrays import Floats, Matrix, selection
 from ...core.bounds import one_sided_with_bounds
 from ...core.builder import Builder

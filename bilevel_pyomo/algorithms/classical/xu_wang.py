@@ -16,7 +16,8 @@ import math
 
 import numpy as np
 
-from ...backends.exact import Solution, recession_box
+from ...backends.exact import recession_box
+from ...backends.protocol import Solution
 from ...core import tolerances
 from ...core.arrays import stack
 from ...core.linking import LinkingForms

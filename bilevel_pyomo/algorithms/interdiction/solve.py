@@ -64,7 +64,7 @@ def _search_tree(run: Run, master: InterdictionMaster, fractional_cuts: bool) ->
         else:
             rounds = _NODE_ROUNDS if tree.depth else ROOT_ROUNDS
             cuts = separator.at_fraction(point) if fractional_cuts and tree.visits < rounds else []
-            is_stuck = False
+            is_stuck = tree.is_adrift
         for cut in cuts:
             tree.require(Inequality(*cut), local=False)
         if point is not None and run.prunes(program.cost @ point + master.offset):

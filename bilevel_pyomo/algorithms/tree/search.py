@@ -76,6 +76,8 @@ class _Visitor:
         is_decided = (lower == upper)[self._linking].all()
         if is_decided and self._options.restricted_problem:
             self._branch_on_linking(rounded)
+        elif tree.is_adrift:
+            self._branch_on_linking(np.clip(rounded, lower, upper), may_cut=False)
         elif not fractional.any():
             self._visit_integral(point, rounded)
         else:
