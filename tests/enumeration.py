@@ -5,7 +5,7 @@ variables are integer or the follower is continuous. So it is enough to try ever
 """
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pyomo.environ as pyo
@@ -58,6 +58,65 @@ def pessimistic_optimum(spec):
             worst = float((points @ spec.leader_cost).max())
             best = worst if best is None else min(best, worst)
     return best
+
+
+def infimum(spec):
+    """For a leader whose only open variable is the first, a continuous one, x.
+
+    The leader's best value is linear in x between the vertices' x and the places where two
+    responses tie. Returns its least value near those places, and at them; None for no point.
+    """
+
+    def at(x):
+        return replace(spec, lower=np.append(x, spec.lower[1:]), upper=np.append(x, spec.upper[1:]))
+
+    def follower_optima(x):
+        points, optima = corners(spec, spec.follower_row, at(x).lower, at(x).upper), {}
+        for point, value in zip(points, points @ spec.follower_cost, strict=True):
+            key = point[spec.integer].tobytes()
+            optima[key] = min(value, optima.get(key, np.inf))
+        return optima
+
+    every_row = np.ones(len(spec.low), bool)
+    found = [corners(spec, rows, spec.lower, spec.upper) for rows in (every_row, spec.follower_row)]
+    places = list(np.unique(np.vstack(found)[:, 0].round(12)))
+    for left, right in itertools.pairwise(places.copy()):
+        first, second = left + (right - left) / 3, right - (right - left) / 3
+        one, other = follower_optima(first), follower_optima(second)
+        lines = {
+            (one[key], (other[key] - one[key]) / (second - first)) for key in one.keys() & other
+        }
+        for (a, slope), (b, other_slope) in itertools.combinations(lines, 2):
+            if abs(slope - other_slope) > 1e-6:
+                tie = first + (b - a) / (slope - other_slope)
+                is_lowest = all(
+                    a + slope * (tie - first) <= c + rate * (tie - first) + 1e-7
+                    for c, rate in lines
+                )
+                places += [tie] * int(left < tie < right and is_lowest)
+
+    def best(xs):
+        values = (optimum(at(x)) for x in xs if spec.lower[0] <= x <= spec.upper[0])
+        return min((value for value in values if value is not None), default=None)
+
+    return best(np.add.outer(places, [-1e-7, 0, 1e-7]).ravel()), best(places)
+
+
+def assert_approaches(spec, **arguments):
+    """Within the default epsilon of the infimum, and optimal exactly if a point reaches it."""
+    model, (near, reached) = to_model(spec), infimum(spec)
+    result = bp.solve(model, time_limit=60, **arguments)
+    if near is None:
+        assert result.status == "infeasible", str(result)
+        return result
+    assert abs(result.bound - near) <= 2e-5, str(result)
+    assert result.bound <= result.objective <= result.bound + 1e-4, str(result)
+    if reached is not None and reached <= near + 2e-5:
+        assert result.status == "optimal", str(result)
+    else:
+        assert result.status == ("optimal" if result.gap <= 1e-6 else "feasible"), str(result)
+    assert bp.verify(model)
+    return result
 
 
 def bilevel_feasible_points(spec):

@@ -8,6 +8,7 @@ from .enumeration import Spec
 
 INTEGER_LINKING = ("integer", "binary", "packing", "mixed", "real_rows", "integer_leader")
 CONTINUOUS_FOLLOWER = ("continuous", "mixed_leader", "integer_leader")
+CONTINUOUS_LINKING = ("open_integer", "open_mixed", "open_recourse")
 INTERDICTION = (
     *("knapsack", "multiple_rows", "clique", "general_integer", "continuous"),
     *("implications", "mixed_signs", "equality"),
@@ -23,6 +24,9 @@ _SHAPES = {
     "continuous": ("rr", "rr"),
     "mixed_leader": ("ir", "rr"),
     "integer_leader": ("ii", "rr"),
+    "open_integer": ("r", "iii"),
+    "open_mixed": ("r", "iir"),
+    "open_recourse": ("r", "brr"),
 }
 
 

@@ -18,6 +18,15 @@ RATIONAL = 4e-15
 NOISE = 1e3 * RATIONAL
 """The error that a short computation leaves in a number that should be zero or a fraction."""
 
+CANCELLED = 1e-11
+"""What is left of terms that cancel in a solver's multipliers or a solved system, by their size."""
+
+SAFE_MARGIN = 4 * FEASIBILITY
+"""So far past a row, a point is strictly past it for every solver and for verification."""
+
+CLEAR = 1e-3
+"""A distance that no tolerance explains: the least violation worth a cut, or gain worth a bound."""
+
 LARGEST_INTEGER = 1e8
 """Fractions are scaled to integers only if no coefficient grows past this."""
 

@@ -8,8 +8,6 @@ import numpy as np
 from . import tolerances
 from .arrays import Floats
 
-MOST_BASES = 200_000
-
 
 def count_bases(height: int, width: int) -> int:
     return math.comb(width, min(height, width // 2))
@@ -31,7 +29,7 @@ def vertices(matrix: Floats, sides: Floats) -> Floats:
     blocks = matrix.T[bases].transpose(0, 2, 1)
     is_regular = np.linalg.svd(blocks, compute_uv=False)[:, -1] > tolerances.NOISE * sizes[0]
     values = np.linalg.solve(blocks[is_regular], sides)
-    values[abs(values) < tolerances.ROUNDOFF / 100 * abs(values).max(axis=1, keepdims=True)] = 0.0
+    values[abs(values) < tolerances.CANCELLED * abs(values).max(axis=1, keepdims=True)] = 0.0
     found = np.zeros((len(values), width))
     np.put_along_axis(found, bases[is_regular], values, axis=1)
     found = found[(values >= 0).all(axis=1)]

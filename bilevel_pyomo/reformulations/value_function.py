@@ -17,7 +17,7 @@ from typing import Any
 import numpy as np
 
 from ..core import tolerances
-from ..core.arrays import Floats, Matrix, as_rows, selection
+from ..core.arrays import Floats, Indices, Matrix, as_rows, selection
 from ..core.bounds import largest_activity, smallest_activity
 from ..core.builder import Builder
 from ..core.program import Program
@@ -46,23 +46,27 @@ class DisjunctiveMaster:
             self.builder.add_rows("stays_or_escapes", key, escapes, stay, lower=1.0)
             self._add_paired("response", key, row, -value, int(stays[0]))
 
-    def exclude(self, forms: Matrix, thresholds: Floats) -> None:
-        """Remove all decisions with `forms @ v <= thresholds`."""
+    def exclude(self, forms: Matrix, thresholds: Floats, unless_off: Indices | None = None) -> None:
+        """Remove all decisions with `forms @ v <= thresholds`, unless one of some escapes is 0."""
         key, escapes = self._open_escapes(forms, thresholds)
-        self.builder.add_rows("excluded", key, escapes, lower=1.0)
+        excuses = [] if unless_off is None else unless_off.tolist()
+        escapes[excuses] -= 1.0
+        self.builder.add_rows("excluded", key, escapes, lower=1.0 - len(excuses))
 
-    def add_terms(self, normals: Any, sides: Floats) -> None:
-        """Require `normals[i] @ v >= sides[i]` for some i. The terms need not take whole values."""
+    def add_terms(self, normals: Any, sides: Floats) -> tuple[Indices, Indices]:
+        """Require `normals[i] @ v >= sides[i]` for some i. The terms need not take whole values.
+
+        Returns the terms that can hold and their escapes; none if some term always holds.
+        """
         matrix, box = as_rows(normals), (self._relaxation.lower, self._relaxation.upper)
         lowest = smallest_activity(matrix, *box)
-        if (lowest < sides).all():
-            possible = np.flatnonzero(
-                largest_activity(matrix, *box) >= sides - tolerances.FEASIBILITY
-            )
-            key, chosen = self._sum_of(
-                [self._escape(matrix[[i]], sides[i], lowest[i]) for i in possible]
-            )
-            self.builder.add_rows("one_of", key, chosen, lower=1.0)
+        if (lowest >= sides).any():
+            return np.empty(0, dtype=int), np.empty(0, dtype=int)
+        possible = np.flatnonzero(largest_activity(matrix, *box) >= sides - tolerances.FEASIBILITY)
+        columns = [self._escape(matrix[[i]], sides[i], lowest[i]) for i in possible]
+        key, chosen = self._sum_of(columns)
+        self.builder.add_rows("one_of", key, chosen, lower=1.0)
+        return possible, np.array(columns, dtype=int)
 
     def _open_escapes(self, forms: Matrix, thresholds: Floats) -> tuple[list[str], Floats]:
         """A key for the new disjunction, and the sum of the escapes that the bounds allow."""

@@ -14,8 +14,9 @@ from ..relaxation import bounded_relaxation, unbounded_column
 from ..run import Run, UnboundedProblem
 from .lower import LowerLoop
 from .one_row import OneRowLoop, slopes
+from .recourse import MOST_COLUMNS, continuous_columns
 from .responses import ResponseLoop
-from .upper import Recourse, solve_by_upper_approximation
+from .upper import solve_by_upper_approximation
 
 
 @dataclass(frozen=True)
@@ -117,13 +118,13 @@ def _has_one_row(facts: Facts) -> str | None:
 
 def _suits_upper(facts: Facts) -> str | None:
     problem, program = facts.plain, propagate(facts.plain.high_point)
-    if not Recourse(problem).is_small:
+    if len(continuous_columns(problem)) > MOST_COLUMNS:
         remedy = (
             "make the linking variables integer"
             if facts.integer_linking()
             else "use variant 'responses'"
         )
-        return f"the follower's continuous part has too many bases to list; {remedy}"
+        return f"the follower has over {MOST_COLUMNS:,} continuous variables; {remedy}"
     if program is None:
         return None
     column = unbounded_column(program, problem.linking_columns, facts.solver)
