@@ -67,12 +67,15 @@ class Explanation:
 
 
 def explain_problem(
-    problem: BilevelProblem, backend: str | Backend = "auto", time_limit: float | None = None
+    read: Callable[[], BilevelProblem],
+    backend: str | Backend = "auto",
+    time_limit: float | None = None,
 ) -> Explanation:
+    """The time limit also covers reading the problem."""
     clock = Clock(time_limit)
     try:
-        with clock.catching_ctrl_c():
-            return _Explainer(problem, backend, clock).explain()
+        with clock.catching_ctrl_c(), clock.pacing():
+            return _Explainer(read(), backend, clock).explain()
     except Stopped:
         return Explanation("unknown")
 

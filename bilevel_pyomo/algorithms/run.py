@@ -8,14 +8,12 @@ from functools import cached_property
 from ..backends.exact import ExactSolver
 from ..backends.protocol import Backend, Request, Solution
 from ..core.arrays import Floats
+from ..core.clock import GRACE_SECONDS
 from ..core.problem import BilevelProblem
 from ..core.program import value_tolerance
 from .oracle import Oracle, Response
 from .restricted import Restricted
 from .verification import Verification, Verifier
-
-# A point found at the last moment may still be verified.
-GRACE_SECONDS = 0.4
 
 
 class GapClosed(Exception):

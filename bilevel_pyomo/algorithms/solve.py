@@ -3,13 +3,13 @@
 import math
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Literal
 
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core.arrays import Floats
-from ..core.clock import Clock, Stopped
+from ..core.clock import GRACE_SECONDS, Clock, Stopped
 from ..core.errors import OptionError, SolverError
 from ..core.problem import BilevelProblem
 from ..core.result import Result, Status, relative_gap
@@ -18,7 +18,7 @@ from .methods import METHODS, Method, NoOptions, choose, methods_for
 from .options import option_names, parse_options, reject_unknown
 from .oracle import UnboundedFollower
 from .progress import showing_progress
-from .run import GRACE_SECONDS, GapClosed, Run, UnboundedProblem
+from .run import GapClosed, Run, UnboundedProblem
 from .verification import Verifier
 from .warm_start import try_start
 
@@ -54,7 +54,7 @@ class Solve:
         reject_unknown(options, [*option_names(Settings), *known], f"method {method!r}")
         for candidate in self._candidates:
             candidate.own_options(options)
-        self._clock = Clock(self._settings.time_limit)
+        self.clock = Clock(self._settings.time_limit)
         self._method, self._backend = method, self._backends[0].name
         self._run: Run | None = None
         self._verifier: Verifier | None = None
@@ -63,9 +63,13 @@ class Solve:
         self, problem: BilevelProblem, start: Floats | None = None
     ) -> tuple[Result, Floats | None]:
         """The result, and its verified point if it has one. NaN in `start` is a missing value."""
-        clock, proved, message = self._clock, None, ""
+        clock, proved, message = self.clock, None, ""
         try:
-            with clock.catching_ctrl_c(), showing_progress(self._settings.tee) as progress:
+            with (
+                clock.catching_ctrl_c(),
+                clock.pacing(),
+                showing_progress(self._settings.tee) as progress,
+            ):
                 if progress is not None:
                     clock.on_tick = lambda: progress(clock.elapsed, *self._standing())
                 self._search(problem, start)
@@ -84,13 +88,19 @@ class Solve:
             clock.on_tick = None
         return self._result(problem, proved, message)
 
+    def out_of_time(self, maximises: bool = False) -> Result:
+        """The result if the clock ran out while the model was read."""
+        return self._result_without_point(
+            Status.TIME_LIMIT, math.inf if maximises else -math.inf, ""
+        )
+
     def _search(self, problem: BilevelProblem, start: Floats | None) -> None:
-        request = Request(self._clock, self._settings.threads)
+        request = Request(self.clock, self._settings.threads)
         facts = Facts(
             problem, self._backends[0], request, self._options.get("follower_fixing", True)
         )
         # Choosing may take an LP or two, and a refusal is worth more than an early stop.
-        with self._clock.extended(GRACE_SECONDS):
+        with self.clock.extended(GRACE_SECONDS):
             method = choose(self._candidates, facts, self._backends, self._options)
         backend = method.backend_among(facts, self._backends) or self._backends[0]
         self._method, self._backend = method.name, backend.name
@@ -117,11 +127,15 @@ class Solve:
             raise OptionError("Option heuristic needs a method that works on the linear problem.")
         choose([heuristic], facts, self._backends, {}).solve(run, facts, NoOptions())
 
-    def _duals(self, point: Floats | None) -> dict[str, float]:
+    def _duals(self, point: Floats) -> dict[str, float]:
         """Empty if they cannot be had in time."""
-        if point is None or self._verifier is None:
+        if self._verifier is None:
             return {}
-        with suppress(Stopped, SolverError), self._clock.extended(GRACE_SECONDS):
+        with (
+            suppress(Stopped, SolverError),
+            self.clock.extended(GRACE_SECONDS),
+            self.clock.pacing(),
+        ):
             return self._verifier.multipliers.row_duals(point)
         return {}
 
@@ -147,29 +161,40 @@ class Solve:
             status = _status_at_end(run)
             if not message and run is not None and status in (Status.FEASIBLE, Status.UNKNOWN):
                 message = _why_unproved(run)
-        point, followers = None, {}
-        if objective is not None and run and run.verification and run.point is not None:
-            point = problem.high_point.with_products(run.point[: problem.high_point.width])
-            followers = run.verification.follower_objectives
-        duals = self._duals(point)
-        result = Result(
-            status=status,
+        result = self._result_without_point(status, bound, message)
+        if objective is None or run is None or run.verification is None or run.point is None:
+            return result, None
+        point = problem.high_point.with_products(run.point[: problem.high_point.width])
+        return replace(
+            result,
             objective=objective,
-            bound=bound,
             gap=relative_gap(objective, bound),
+            follower_objectives=run.verification.follower_objectives,
+            verified=True,
+            values=problem.values_by_name(point),
+            duals=self._duals(point),
+            seconds=self.clock.elapsed,
+        ), point
+
+    def _result_without_point(self, status: Status, bound: float, message: str) -> Result:
+        run = self._run
+        return Result(
+            status=status,
+            objective=None,
+            bound=bound,
+            gap=None,
             method=self._method,
             backend=self._backend,
-            seconds=self._clock.elapsed,
-            follower_objectives=followers,
-            verified=point is not None,
+            seconds=self.clock.elapsed,
+            follower_objectives={},
+            verified=False,
             assumptions=() if run is None else run.assumptions,
             statistics={} if run is None else dict(run.statistics),
             message=message,
-            values={} if point is None else problem.values_by_name(point),
-            duals=duals,
+            values={},
+            duals={},
             history=() if run is None else _history(run),
         )
-        return result, point
 
 
 def _history(run: Run) -> tuple[tuple[float, float | None, float | None], ...]:

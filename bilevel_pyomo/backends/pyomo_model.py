@@ -8,6 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from ..core.arrays import Floats, Indices
+from ..core.clock import paced
 from ..core.program import Program
 
 
@@ -16,9 +17,9 @@ def add_variables(
 ) -> list[Any]:
     """Add to the block's indexed variable of that name, which is made if it is missing."""
     component = _component(block, name, keys, lambda index: pyo.Var(index, dense=False))
-    variables = [component[key] for key in keys]
+    variables = [component[key] for key in paced(keys)]
     for variable, is_integer, lower, upper in zip(
-        variables,
+        paced(variables),
         program.integer[columns].tolist(),
         _optional(program.lower[columns]),
         _optional(program.upper[columns]),
@@ -44,7 +45,7 @@ def add_constraints(
     starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
     sides = zip(_optional(program.row_lower[rows]), _optional(program.row_upper[rows]), strict=True)
     has_sides = program.has_side[rows]
-    for row, (key, (lower, upper)) in enumerate(zip(keys, sides, strict=True)):
+    for row, (key, (lower, upper)) in enumerate(zip(paced(keys), sides, strict=True)):
         if has_sides[row]:
             span = slice(starts[row], starts[row + 1])
             # Pyomo refuses a constraint without a variable.

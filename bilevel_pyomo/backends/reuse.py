@@ -6,6 +6,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from ..core.arrays import Floats
+from ..core.clock import paced
 from ..core.program import Program
 
 _Value = TypeVar("_Value")
@@ -30,7 +31,7 @@ def changed_intervals(
         return iter(())
     moved = np.flatnonzero((old[0] != new[0]) | (old[1] != new[1]))
     lower, upper = finite_list(new[0][moved], infinity), finite_list(new[1][moved], infinity)
-    return zip(moved.tolist(), lower, upper, strict=True)
+    return zip(paced(moved.tolist()), lower, upper, strict=True)
 
 
 def finite_list(values: Floats, infinity: float) -> list[float]:

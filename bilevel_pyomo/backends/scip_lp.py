@@ -1,15 +1,19 @@
 """Linear programs on SCIP's LP interface, which starts warm and skips all of SCIP's set-up."""
 
+import itertools
+
 import numpy as np
 import pyscipopt
 
 from ..core import tolerances
+from ..core.clock import checkpoint
 from ..core.program import Program
 from .protocol import Ending, Outcome, Request
 from .reuse import changed_intervals, finite_list
 
 _Parameter = pyscipopt.SCIP_LPPARAM
 _WALL_CLOCK = 2
+_ROWS_AT_ONCE = 20_000
 # The interface has no callback, so a long solve is cut into slices between which Python runs.
 _SLICE_SECONDS = 0.5
 
@@ -29,13 +33,23 @@ class ScipLp:
             finite_list(program.lower, infinity),
             finite_list(program.upper, infinity),
         )
-        matrix = program.matrix
-        entries = list(zip(matrix.indices.tolist(), matrix.data.tolist(), strict=True))
-        starts = matrix.indptr.tolist()
-        lp.addRows(
-            [entries[starts[row] : starts[row + 1]] for row in range(matrix.shape[0])],
-            finite_list(program.row_lower, infinity),
-            finite_list(program.row_upper, infinity),
+        for start in range(0, len(program.row_upper), _ROWS_AT_ONCE):
+            checkpoint()
+            self._add_rows(slice(start, start + _ROWS_AT_ONCE))
+
+    def _add_rows(self, rows: slice) -> None:
+        program, infinity = self.program, self._infinity
+        starts = program.matrix.indptr[rows.start : rows.stop + 1]
+        span = slice(starts[0], starts[-1])
+        columns, values = program.matrix.indices[span], program.matrix.data[span]
+        entries = list(zip(columns.tolist(), values.tolist(), strict=True))
+        self._lp.addRows(
+            [
+                entries[start:end]
+                for start, end in itertools.pairwise((starts - starts[0]).tolist())
+            ],
+            finite_list(program.row_lower[rows], infinity),
+            finite_list(program.row_upper[rows], infinity),
         )
 
     def update(self, new: Program) -> None:

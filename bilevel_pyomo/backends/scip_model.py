@@ -8,6 +8,7 @@ from pyscipopt.scip import ExprCons, Term
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
+from ..core.clock import paced
 from ..core.program import Program
 from .reuse import changed_intervals, finite_list, same_structure
 
@@ -37,7 +38,7 @@ class ScipModel:
             scip.addVar(f"v{column}", _kind(is_integer), lower, upper, cost)
             for column, (is_integer, lower, upper, cost) in enumerate(
                 zip(
-                    program.integer.tolist(),
+                    paced(program.integer.tolist()),
                     finite_list(program.lower, _INFINITY),
                     finite_list(program.upper, _INFINITY),
                     program.cost.tolist(),
@@ -53,11 +54,11 @@ class ScipModel:
         lower = finite_list(program.row_lower, _INFINITY)
         upper = finite_list(program.row_upper, _INFINITY)
         self.rows = []
-        for row in range(len(lower)):
+        for row in paced(range(len(lower))):
             span = slice(starts[row], starts[row + 1])
             inequality = self.inequality(columns[span], values[span], lower[row], upper[row])
             self.rows.append(scip.addCons(inequality, f"r{row}"))
-        for first, second in program.pairs.tolist():
+        for first, second in paced(program.pairs.tolist()):
             scip.addConsSOS1([self.variables[first], self.variables[second]])
 
     def inequality(

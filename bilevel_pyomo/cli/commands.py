@@ -13,6 +13,7 @@ from ..algorithms.explanation import explain_problem
 from ..algorithms.reformulate import reformulate as build_reformulation
 from ..algorithms.solve import Solve
 from ..algorithms.verification import verify_point
+from ..core.clock import Stopped
 from ..core.errors import NotApplicableError, OptionError
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.solution import read_values
@@ -25,8 +26,12 @@ def solve(given: Namespace) -> int:
     settings = {"time_limit": given.time_limit, "gap": given.gap, "threads": given.threads}
     settings["tee"] = given.tee or sys.stderr.isatty()
     run = Solve(given.method, given.backend, settings, _options(given.option))
-    loaded = load(given.file, given.aux, given.relax)
-    result, _ = run(loaded.problem, loaded.point)
+    try:
+        loaded = load(given.file, given.aux, given.relax, run.clock)
+    except Stopped:
+        result = run.out_of_time()
+    else:
+        result, _ = run(loaded.problem, loaded.point)
     nonzero = [
         f"  {_printable(name)} = {value:.10g}" for name, value in result.values.items() if value
     ]
@@ -37,7 +42,7 @@ def solve(given: Namespace) -> int:
         lines.append(f"  and {len(nonzero) - _VALUES_SHOWN} more; --json prints all")
     data = result.to_dict()
     if given.explain and result.status == "infeasible":
-        explanation = explain_problem(loaded.problem, given.backend, given.time_limit)
+        explanation = explain_problem(lambda: loaded.problem, given.backend, given.time_limit)
         data["explanation"] = asdict(explanation)
         lines.append(str(explanation))
     _show(given, data, "\n".join(lines))

@@ -4,6 +4,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import Floats, Indices, Matrix, entry_rows, selection, stack
+from .clock import checkpoint
 from .program import Program
 
 _ROUNDS = 20
@@ -40,6 +41,7 @@ def propagate(program: Program) -> Program | None:
     positive = values > 0
     lower, upper = program.lower, program.upper
     for _ in range(_ROUNDS):
+        checkpoint()
         terms = values * np.where(positive, lower[columns], upper[columns])
         infinite = np.isinf(terms)
         terms[infinite] = 0.0

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Indices, Mask, Matrix, as_rows, stack
+from .clock import checkpoint
 from .program import Program
 
 
@@ -71,6 +72,7 @@ class Builder:
         """The rows are the sum of the parts, each a matrix over the first so many columns."""
         count = len(keys)
         self.row_groups += [Group(role, self.height, keys)] * (count > 0)
+        checkpoint()
         matrix = self.total(*parts)
         self._rows.append((matrix, np.full(count, lower, float), np.full(count, upper, float)))
         self.height += count
@@ -116,6 +118,7 @@ class Builder:
         return matrix
 
     def program(self) -> Program:
+        checkpoint()
         cost, lower, upper, integer = map(np.concatenate, zip(*self._columns, strict=True))
         blocks, row_lower, row_upper = zip(*self._rows, strict=True)
         matrix = stack(*map(self._widened, blocks))

@@ -1,11 +1,19 @@
 """The one time limit and stop signal that a solve and all its subproblems share."""
 
+import itertools
 import math
 import signal
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import TypeVar
+
+# What may run past the limit: verifying a last point, and reading or refusing a small model.
+GRACE_SECONDS = 0.4
+_ITEMS_PER_CHECK = 64
+_Item = TypeVar("_Item")
 
 
 class Stopped(Exception):
@@ -45,6 +53,15 @@ class Clock:
             self.limit -= seconds
 
     @contextmanager
+    def pacing(self) -> Iterator[None]:
+        """Let `checkpoint` and `paced` stop the work inside."""
+        token = _PACING.set(self)
+        try:
+            yield
+        finally:
+            _PACING.reset(token)
+
+    @contextmanager
     def raising_on_ctrl_c(self) -> Iterator[None]:
         """For work without a partial result: raise KeyboardInterrupt once the solver has let go."""
         try:
@@ -66,3 +83,24 @@ class Clock:
             yield
         finally:
             signal.signal(signal.SIGINT, previous)
+
+
+_PACING: ContextVar[Clock | None] = ContextVar("pacing", default=None)
+
+
+def checkpoint() -> None:
+    """For code that reads or builds a model, too far from the solve to be handed its clock."""
+    clock = _PACING.get()
+    if clock is not None and (
+        clock.interrupted or clock.elapsed >= max(clock.limit, GRACE_SECONDS)
+    ):
+        raise Stopped
+
+
+def paced(items: Iterable[_Item]) -> Iterator[_Item]:
+    """The items, with a checkpoint every so often."""
+    rest = iter(items)
+    for first in rest:
+        checkpoint()
+        yield first
+        yield from itertools.islice(rest, _ITEMS_PER_CHECK)

@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Indices, Matrix, only_columns, selection
+from .clock import checkpoint, paced
 from .problem import BilevelProblem, Follower
 from .program import Program
 
@@ -32,6 +33,7 @@ class FollowerView:
     """Also serves a follower with products. Its rows are linear in its own columns."""
 
     def __init__(self, problem: BilevelProblem, follower: Follower) -> None:
+        checkpoint()
         whole = problem.high_point
         self.follower, self._width = follower, whole.width
         self._linear = ParametricProgram(whole, follower.columns, follower.rows, follower.cost)
@@ -82,7 +84,7 @@ def independent_parts(program: Program) -> Sequence[Indices]:
     import networkx
 
     graph = networkx.empty_graph(program.width)
-    for row in np.split(pattern.indices, pattern.indptr[1:-1]):
+    for row in paced(np.split(pattern.indices, pattern.indptr[1:-1])):
         networkx.add_path(graph, row.tolist())
     return [np.array(sorted(part)) for part in networkx.connected_components(graph)]
 

@@ -11,6 +11,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import Floats, Mask, Matrix, as_rows, reduce_rows, rows_touching, with_entries
+from .clock import checkpoint, paced
 from .problem import BilevelProblem, Follower, Units
 from .program import Program
 
@@ -52,6 +53,7 @@ def scale_rows(
     matrix: Matrix, integer: Mask, error: float = tolerances.RATIONAL
 ) -> tuple[Matrix, Floats, Mask]:
     """The scaled matrix, each row's factor, and which rows now take whole values only."""
+    checkpoint()
     size = np.abs(matrix.data)
     smallest = reduce_rows(np.minimum, matrix, size, 1.0)
     largest = reduce_rows(np.maximum, matrix, size, 1.0)
@@ -62,7 +64,7 @@ def scale_rows(
     whole = over_integers & reduce_rows(np.logical_and, matrix, is_whole, True)
     divisors = reduce_rows(np.gcd, matrix, np.where(is_whole, size, 1).astype(np.int64), 1)
     factors[whole] = 1.0 / divisors[whole]
-    for row in np.flatnonzero(over_integers & ~whole):
+    for row in paced(np.flatnonzero(over_integers & ~whole)):
         factor = _integer_factor(size[matrix.indptr[row] : matrix.indptr[row + 1]], error)
         if factor is not None:
             factors[row], whole[row] = factor, True

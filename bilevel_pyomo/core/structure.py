@@ -7,6 +7,7 @@ import numpy as np
 from . import tolerances
 from .arrays import entry_rows
 from .bounds import largest_activity, one_sided, smallest_activity
+from .clock import paced
 from .problem import BilevelProblem
 from .program import Program
 from .scaling import round_down, round_up, scale_program
@@ -56,7 +57,9 @@ def _with_parallel_rows_merged(problem: BilevelProblem) -> BilevelProblem:
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     fingerprints = abs(matrix @ np.cos(np.arange(program.width)))
     first_of: dict[tuple[float, int], int] = {}
-    for row, key in enumerate(zip(fingerprints.tolist(), problem.row_owner.tolist(), strict=True)):
+    for row, key in enumerate(
+        zip(paced(fingerprints.tolist()), problem.row_owner.tolist(), strict=True)
+    ):
         first = first_of.setdefault(key, row)
         for sign in (1.0, -1.0) if first != row and key[0] else ():
             if (matrix[[row]] - sign * matrix[[first]]).count_nonzero() == 0:

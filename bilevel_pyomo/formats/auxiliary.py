@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple
 
+from ..core.clock import paced
 from ..core.errors import FormatError
 from .text import error_at, parse_number, quoted, read_text
 
@@ -56,7 +57,7 @@ def read_auxiliary(path: Path) -> Auxiliary:
 
 
 def _tokens(text: str) -> Iterator[Token]:
-    for number, line in enumerate(text.split("\n"), 1):
+    for number, line in enumerate(paced(text.split("\n")), 1):
         words = line.split()
         # A name may start with one of these marks, but a lone mark is no name.
         if words and words[0].strip("*#") != "":

@@ -9,6 +9,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core.arrays import Indices
+from ..core.clock import paced
 from ..core.errors import FormatError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
@@ -70,7 +71,7 @@ def _resolve(
     by_name = {name: position for position, name in enumerate(names)}
     are_indices = not are_named and all(is_index(token.text) for token in tokens)
     positions: dict[int, None] = {}
-    for token in tokens:
+    for token in paced(tokens):
         position = int(token.text) if are_indices else by_name.get(token.text)
         if position is None:
             cause = (

@@ -9,6 +9,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from ..core.clock import paced
 from ..core.errors import FormatError
 from .text import LARGEST_COUNT, error_at, parse_number, quoted
 
@@ -86,7 +87,7 @@ class _Checker:
             "RANGES": self._read_sides,
             "BOUNDS": self._read_bound,
         }
-        for self._line, line in enumerate(lines, 1):
+        for self._line, line in enumerate(paced(lines), 1):
             stripped = line.strip()
             if not stripped:
                 continue
@@ -254,9 +255,12 @@ class _Checker:
         self._sides["RANGES"].pop(_OBJECTIVE, None)
         lines = ["NAME", "ROWS", *self._row_lines, " N unused", "COLUMNS", *self._column_lines]
         for section, sides in self._sides.items():
-            lines += [section, *(f" set {row} {_plain(value)}" for row, value in sides.items())]
+            lines += [
+                section,
+                *(f" set {row} {_plain(value)}" for row, value in paced(sides.items())),
+            ]
         lines.append("BOUNDS")
-        for column, is_integer in enumerate(self._is_integer):
+        for column, is_integer in enumerate(paced(self._is_integer)):
             lower, upper = self._bounds.get(column, (0.0, 1.0 if is_integer else float("inf")))
             low, high = ("LI", "UI") if is_integer else ("LO", "UP")
             lines.append(f" {low} set c{column} {_plain(lower)}")

@@ -20,16 +20,17 @@ from ..algorithms.verification import Verification, verify_point
 from ..backends.protocol import Backend
 from ..core import tolerances
 from ..core.arrays import Floats
-from ..core.clock import Clock
+from ..core.clock import Clock, Stopped
 from ..core.errors import ModelError, OptionError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.reformulation import Report
-from ..core.result import Result
+from ..core.result import Result, Status
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.instance import read_instance
 from ..formats.solution import Values, read_values
 from .construction import bilevel_model
 from .extraction import Extraction, extract
+from .survey import leader_maximises
 from .transformations import reformulation, with_named_big_m
 from .transformed import find_transformed
 
@@ -53,7 +54,11 @@ def solve(
     settings = {"time_limit": time_limit, "gap": gap, "threads": threads, "tee": tee}
     settings["load_solution"] = load_solution
     run = Solve(method, backend, settings, with_named_big_m(options))
-    extraction = _extract_bilevel(model)
+    try:
+        with run.clock.pacing():
+            extraction = _extract_bilevel(model)
+    except Stopped:
+        return run.out_of_time(leader_maximises(model))
     result, point = run(extraction.problem, extraction.current_point())
     if load_solution and point is not None:
         extraction.load(point)
@@ -80,7 +85,7 @@ def explain(
 ) -> Explanation:
     """Why the model is infeasible, in its own component names."""
     parse_options(Settings, {"time_limit": time_limit}, "explain")
-    return explain_problem(_extract_bilevel(model).problem, backend, time_limit)
+    return explain_problem(lambda: _extract_bilevel(model).problem, backend, time_limit)
 
 
 def frontier(
@@ -104,7 +109,12 @@ def frontier(
         second_objective = pyo.Objective(expr=second_objective, name="second objective")
         second_objective.construct()
     parse_options(Settings, {"time_limit": time_limit}, "frontier")
-    clock, extraction = Clock(time_limit), extract(model, second_objective)
+    clock = Clock(time_limit)
+    try:
+        with clock.pacing():
+            extraction = extract(model, second_objective)
+    except Stopped:
+        return Frontier((), Status.TIME_LIMIT, complete=False)
     problem, second = extraction.problem, extraction.second_objective
     if second is None or not second[0].any():
         raise ModelError("The second objective must be linear or quadratic, and hold a variable.")

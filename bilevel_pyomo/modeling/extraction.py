@@ -10,6 +10,7 @@ from pyomo.core import Var
 from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
 from ..core.arrays import Floats, Indices, Matrix
+from ..core.clock import checkpoint, paced
 from ..core.convexity import check_followers
 from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
@@ -115,15 +116,17 @@ class _Extractor:
         bounds: dict[int, tuple[float, float]] = {}
         # Bounds that the leader decides become rows, which may bring in more variables.
         while unread := [each for key, each in self._variables.items() if key not in bounds]:
-            bounds |= {id(each): self._bounds(each, level_of.get(id(each), 0)) for each in unread}
+            bounds |= {
+                id(each): self._bounds(each, level_of.get(id(each), 0)) for each in paced(unread)
+            }
 
         variables, products = self._in_declared_order(), list(self._products.values())
         column_of = {id(each): column for column, each in enumerate(variables + products)}
-        names = list(map(self._names.of, variables + products))
+        names = list(map(self._names.of, paced(variables + products)))
         costs, units = self._objectives.matrix(column_of, names), self._units(0)
         free = -math.inf, math.inf
         lower, upper = (
-            np.array([bounds.get(key, free) for key in column_of]).reshape(-1, 2).T.copy()
+            np.array([bounds.get(key, free) for key in paced(column_of)]).reshape(-1, 2).T.copy()
         )
         sides = np.array(self._sides).reshape(-1, 2) - np.array(self._rows.constants)[:, None]
         column_levels = np.array([level_of.get(key, 0) for key in column_of], dtype=int)
@@ -141,7 +144,9 @@ class _Extractor:
             cost=units.factor * costs[[0]].toarray()[0] + 0.0,
             lower=lower,
             upper=upper,
-            integer=np.array([*map(is_integer, variables), *[False] * len(products)], dtype=bool),
+            integer=np.array(
+                [*map(is_integer, paced(variables)), *[False] * len(products)], dtype=bool
+            ),
             matrix=self._rows.matrix(column_of, names),
             row_lower=sides[:, 0].copy(),
             row_upper=sides[:, 1].copy(),
@@ -325,6 +330,7 @@ class _Extractor:
     def _register(self, level: int, variables: Any) -> list[int]:
         identities = list(map(id, variables))
         self._variables.update(zip(identities, variables, strict=True))
+        checkpoint()
         self._used[level].update(identities)
         return identities
 

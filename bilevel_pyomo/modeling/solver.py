@@ -10,7 +10,7 @@ from pyomo.opt import Solution, SolutionStatus, SolverResults, SolverStatus, Ter
 from .. import __version__
 from ..core.result import Result, Status
 from .api import solve
-from .survey import survey
+from .survey import leader_maximises
 
 _OUTCOMES = {
     Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
@@ -71,7 +71,7 @@ def _results(model: Any, result: Result) -> Any:
     results.solver.status, results.solver.termination_condition = _OUTCOMES[result.status]
     results.solver.termination_message = result.message or str(result.status)
     results.solver.wallclock_time = result.seconds
-    minimises = survey(model)[0].objective.is_minimizing()
+    minimises = not leader_maximises(model)
     worst = math.inf if minimises else -math.inf
     ends = result.bound, worst if result.objective is None else result.objective
     results.problem.name = model.name

@@ -8,6 +8,7 @@ from pyomo.core import Block, Constraint, Objective, Param, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
+from ..core.clock import paced
 from ..core.errors import ModelError, NotApplicableError
 from .levels import LowerLevelData, UpperLevelData
 
@@ -51,6 +52,17 @@ def survey(model: Any, second_objective: Any = None) -> list[Level]:
     for level in levels[1:]:
         level.parameters = _parameters(level)
     return levels
+
+
+def leader_maximises(model: Any) -> bool:
+    """Found without the walk over all constraints that a survey takes."""
+    for objective in model.component_data_objects(Objective, active=True):
+        block = objective.parent_block()
+        while block is not None and not isinstance(block, LowerLevelData):
+            block = block.parent_block()
+        if block is None:
+            return not objective.is_minimizing()
+    return False
 
 
 def owners(levels: list[Level], used: list[set[int]]) -> dict[int, int]:
@@ -109,7 +121,7 @@ def _walk(block: Any, level: Level, levels: list[Level]) -> None:
         levels.append(level)
     elif isinstance(block, UpperLevelData) and level.block is not None:
         raise ModelError(f"The UpperLevel {block.name} is inside {level.title}. Move it outside.")
-    for component in block.component_objects(active=True, descend_into=False):
+    for component in paced(block.component_objects(active=True, descend_into=False)):
         kind = component.ctype
         if kind is Var:
             level.variables += _own_members(component, block)
@@ -126,7 +138,7 @@ def _walk(block: Any, level: Level, levels: list[Level]) -> None:
 
 def _own_members(component: Any, block: Any) -> Iterator[Any]:
     """A reference only shows what is declared, and counted, elsewhere in the model."""
-    for member in component.values():
+    for member in paced(component.values()):
         if not component.is_reference() or (
             component.ctype is not Var and member.model() is not block.model()
         ):

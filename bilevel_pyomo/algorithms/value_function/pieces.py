@@ -9,6 +9,7 @@ So one of those terms must fail, or g v must fall, and the piece is gone for goo
 """
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -46,6 +47,7 @@ class OpenMaster:
         self._start, self._solver = builder.program(), solver
         self._master = DisjunctiveMaster(self._start, relaxation.cost, math.inf)
         self._disjunctions: list[tuple[Matrix, Floats, Indices]] = []
+        self._faces: dict[tuple[bytes, bytes], dict[int, float]] = defaultdict(dict)
 
     def closure(self) -> Program:
         return self._master.builder.program().fixing(self._margin, 0.0)
@@ -60,6 +62,25 @@ class OpenMaster:
         lines, switches = self._master.add_terms(normals, terms.sides)
         if len(lines):
             self._disjunctions.append((normals[lines], terms.sides[lines], switches))
+        for line, switch in zip(lines.tolist(), switches.tolist(), strict=True):
+            if terms.is_strict[line]:
+                self._forbid_opposites(terms.normals[[line]], terms.sides[line], switch)
+
+    def _forbid_opposites(self, form: Matrix, side: float, switch: int) -> None:
+        """Neighbouring responses share a face. Each such pair would otherwise cost a round."""
+        size = abs(form.data).max()
+        form.sort_indices()
+        own, opposite = (
+            (
+                form.indices.tobytes(),
+                np.rint(sign * form.data / size / tolerances.CANCELLED).tobytes(),
+            )
+            for sign in (1.0, -1.0)
+        )
+        self._faces[own][switch] = side / size
+        for other, other_side in self._faces[opposite].items():
+            if side / size + other_side >= -tolerances.CANCELLED * (1.0 + abs(other_side)):
+                self._master.exclude(self._start.matrix[:0], np.empty(0), np.array([switch, other]))
 
     def piece(self, optimum: Floats) -> Piece:
         """Of the terms that are switched on, each disjunction gives its roomiest."""

@@ -43,7 +43,7 @@ from ...core.scaling import round_down, scale_rows
 from ...core.vertices import count_bases, vertices
 
 MOST_COLUMNS = 1_000
-_MOST_BASES = 5_000
+_MOST_BASES = 20_000
 _MOST_VERTICES = 200
 
 
