@@ -126,7 +126,7 @@ def _bounded_by_lp(program: Program, columns: Indices, solver: ExactSolver) -> P
         if reach == -math.inf:
             return None
         if reach < math.inf:
-            reach += 1e-3 + tolerances.FEASIBILITY * abs(reach)
+            reach += tolerances.CLEAR + tolerances.FEASIBILITY * abs(reach)
             reach = math.floor(reach) if program.integer[column] else math.ceil(reach)
             (upper if sign > 0 else lower)[column] = sign * reach
     return None if (lower > upper).any() else program.but(lower=lower, upper=upper)

@@ -8,6 +8,7 @@ from typing import Any, Literal
 
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
+from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS, Clock, Stopped
 from ..core.errors import OptionError, SolverError
@@ -26,7 +27,7 @@ from .warm_start import try_start
 @dataclass(frozen=True)
 class Settings:
     time_limit: float | None = None
-    gap: float = 1e-6
+    gap: float = tolerances.GAP
     threads: int = 1
     tee: bool = False
     load_solution: bool = True

@@ -21,7 +21,6 @@ from ..core import tolerances
 from ..core.arrays import Floats, Indices
 
 _LARGEST_DENSE_BLOCK = 150
-_SMALLEST_COEFFICIENT = 1e-5
 
 
 @dataclass(frozen=True)
@@ -92,7 +91,7 @@ class Cone:
         side -= tolerances.FEASIBILITY + tolerances.ROUNDOFF * float(size @ np.abs(self.vertex))
         is_fixed = self.lower == self.upper
         largest = size[~is_fixed].max(initial=0.0)
-        dropped = (size > 0) & (is_fixed | (size < _SMALLEST_COEFFICIENT * largest))
+        dropped = (size > 0) & (is_fixed | (size < tolerances.SMALLEST_CUT_SHARE * largest))
         worst = np.where(coefficients > 0, self.upper, self.lower)
         side -= float(coefficients[dropped] @ worst[dropped])
         coefficients[dropped] = 0.0

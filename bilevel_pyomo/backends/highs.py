@@ -32,7 +32,7 @@ _OPTIONS = {
     "mip_feasibility_tolerance": tolerances.SOLVER,
     "primal_feasibility_tolerance": tolerances.SOLVER,
     "dual_feasibility_tolerance": tolerances.ROUNDOFF,
-    "small_matrix_value": 1e-12,
+    "small_matrix_value": tolerances.SMALLEST_COEFFICIENT,
 }
 _OFF_WHEN_QUICK = (
     "mip_allow_restart",
@@ -44,6 +44,8 @@ _OFF_WHEN_QUICK = (
 )
 _TRIANGLE = int(highspy.HessianFormat.kTriangular)
 _LARGE_LP_ENTRIES = 100_000
+# HiGHS sets a large program up without a look at the clock, for this many times its loading time.
+_SETUP_FACTOR = 6
 
 
 class Highs:
@@ -82,12 +84,15 @@ class HighsSession:
 
     def solve(self, program: Program, request: Request, hessian: Matrix | None = None) -> Outcome:
         highs = self._highs
-        is_mip = bool(program.integer.any())
+        is_mip, started = bool(program.integer.any()), request.clock.elapsed
         if self._program is not None and same_structure(self._program, program):
             self._update(self._program, program)
         elif self._load(program, request, is_mip) == highspy.HighsStatus.kError:
             return Outcome(Ending.FAILED, detail="HiGHS refused a coefficient or bound")
         self._program = program
+        is_large = program.matrix.nnz > _LARGE_LP_ENTRIES
+        if is_large and request.clock.remaining < _SETUP_FACTOR * (request.clock.elapsed - started):
+            return Outcome(Ending.STOPPED)
         if hessian is not None:
             half = sparse.tril(hessian, format="csc")
             highs.passHessian(
@@ -96,7 +101,7 @@ class HighsSession:
         # HiGHS times an LP from the first run of this object, and a MIP from its own start.
         spent = 0.0 if is_mip else highs.getRunTime()
         highs.setOptionValue("time_limit", spent + request.clock.remaining)
-        with self._listening(request, is_mip, program.matrix.nnz > _LARGE_LP_ENTRIES):
+        with self._listening(request, is_mip, is_large):
             status = self._run()
         ending = _ENDINGS.get(status, Ending.FAILED)
         solution = highs.getSolution()

@@ -27,7 +27,12 @@ _ENDINGS = {
 }
 # What makes each family of solvers close the gap. Any other must show it by its reported bound.
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "cbc": {"ratioGap": 0, "allowableGap": 0, "increment": 1e-9, "preprocess": "off"},
+    "cbc": {
+        "ratioGap": 0,
+        "allowableGap": 0,
+        "increment": tolerances.ROUNDOFF,
+        "preprocess": "off",
+    },
     "glpk": {"mipgap": 0},
     "gurobi": {"MIPGap": 0, "IntFeasTol": tolerances.SOLVER, "FeasibilityTol": tolerances.SOLVER},
     "highs": {"mip_rel_gap": 0},
@@ -110,7 +115,7 @@ def _is_proved(results: Any, value: float) -> bool:
 
 def _sharpened(program: Program, point: Floats) -> Floats:
     """Put a vertex back on its tight rows: some solvers report only eight digits of it."""
-    digits = 1e-7
+    digits = tolerances.PRINTED
     for bound in (program.lower, program.upper):
         point = np.where(np.abs(point - bound) <= digits * np.abs(point), bound, point)
     activity, size = program.matrix @ point, abs(program.matrix) @ np.abs(point)
@@ -120,7 +125,7 @@ def _sharpened(program: Program, point: Floats) -> Floats:
     inside = (program.lower < point) & (point < program.upper)
     if inside.any() and residual[tight].any():
         block = program.matrix[tight][:, inside]
-        step = lsqr(block, residual[tight], atol=1e-12, btol=1e-12)[0]
+        step = lsqr(block, residual[tight], atol=tolerances.NOISE, btol=tolerances.NOISE)[0]
         if np.abs(step).max() <= 100 * digits * np.abs(point).max():
             point[inside] += step
     return point

@@ -84,7 +84,7 @@ class ScipSession:
         else:
             model = self._load(program, request)
         scip = model.scip
-        model.set_time_limit(request.clock.remaining)
+        model.set_time_limit(request.clock.remaining - model.seconds_to_free)
         scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
         self._listener.solving = model, request
         try:

@@ -1,5 +1,6 @@
 """A `Program` as a PySCIPOpt model."""
 
+import time
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,8 @@ from ..core.program import Program
 from .reuse import changed_intervals, finite_list, same_structure
 
 _INFINITY = tolerances.INFINITY
+# Freeing a model cannot be cut short, and takes about this share of the time to build it.
+_FREEING_SHARE = 0.2
 _PARAMETERS = {
     # SCIP's own handler prints to standard output.
     "misc/catchctrlc": False,
@@ -28,7 +31,7 @@ _PARAMETERS = {
 
 class ScipModel:
     def __init__(self, program: Program) -> None:
-        self.program = program
+        self.program, started = program, time.perf_counter()
         # SCIP makes these binary for good.
         self._is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
         self.scip = scip = pyscipopt.Model()
@@ -60,6 +63,7 @@ class ScipModel:
             self.rows.append(scip.addCons(inequality, f"r{row}"))
         for first, second in paced(program.pairs.tolist()):
             scip.addConsSOS1([self.variables[first], self.variables[second]])
+        self.seconds_to_free = _FREEING_SHARE * (time.perf_counter() - started)
 
     def inequality(
         self, columns: list[int], values: list[float], lower: float | None, upper: float | None
@@ -124,7 +128,7 @@ class ScipModel:
             self.scip.chgVarBranchPriority(self.variables[column], 1)
 
     def set_time_limit(self, seconds: float) -> None:
-        self.scip.setParam("limits/time", min(seconds, _INFINITY))
+        self.scip.setParam("limits/time", min(max(seconds, 0.0), _INFINITY))
 
 
 def _kind(is_integer: bool) -> str:

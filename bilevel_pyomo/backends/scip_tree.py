@@ -111,11 +111,12 @@ class Tree:
         frequency = -1 if self._dense is None else 1
         scip.includeConshdlr(handler, "visitor", "", 0, 1, 1, propfreq=frequency, maxprerounds=0)
         scip.addPyCons(scip.createCons(handler, "visitor", separate=False))
-        self._model.set_time_limit(self._clock.remaining)
+        reserve = self._model.seconds_to_free
+        self._model.set_time_limit(self._clock.remaining - reserve)
         self._current_cutoff = cutoff
         self._lower_cutoff()
         try:
-            with inside_scip:
+            with self._clock.extended(-reserve), inside_scip:
                 scip.optimize()
             status = scip.getStatus()
         except Exception as error:  # PySCIPOpt raises nothing more specific.

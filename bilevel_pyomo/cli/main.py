@@ -9,6 +9,7 @@ from typing import Any
 
 from .. import __version__
 from ..core.errors import BilevelError
+from ..core.tolerances import GAP
 
 BAD_INPUT = 2
 _INTERRUPTED = 130
@@ -55,7 +56,7 @@ def _parser() -> argparse.ArgumentParser:
 
     solve = add("solve", "Solve a model.")
     solve.add_argument("--method", default="auto", help="`describe` lists the methods")
-    solve.add_argument("--gap", type=float, default=1e-6, help="relative gap (default 1e-6)")
+    solve.add_argument("--gap", type=float, default=GAP, help="relative gap (default %(default)g)")
     solve.add_argument("--threads", type=int, default=1)
     solve.add_argument("--tee", action="store_true", help="show progress even off a terminal")
     solve.add_argument("--explain", action="store_true", help="say why a model is infeasible")

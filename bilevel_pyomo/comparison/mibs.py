@@ -15,13 +15,14 @@ from ..algorithms.verification import verify_point
 from ..core.arrays import Floats
 from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem
+from ..core.tolerances import OUTSIDE
 from ..formats.export import write_pair
 from ..formats.names import Namer
 from .process import Task
 from .table import Row
 
 # MibS prints six significant digits.
-_PRINTED = 2e-5
+_PRINTED = 2 * OUTSIDE
 
 
 def run_mibs(task: Task) -> Row:

@@ -7,8 +7,8 @@ from statistics import geometric_mean
 from typing import Any
 
 from ..core.errors import NotApplicableError
+from ..core.tolerances import OUTSIDE
 
-_AGREEMENT = 1e-5
 _PROOFS = "optimal", "infeasible", "unbounded"
 
 
@@ -149,7 +149,7 @@ def _contradictions(name: str, rows: list[Row], known: float | None) -> Iterator
             statements.append((sign * known, f"the known optimum is {known:.10g}"))
     best, witness = min(reached, default=(math.inf, ""))
     for bound, claim in claims:
-        if bound > best and not math.isclose(bound, best, rel_tol=_AGREEMENT, abs_tol=_AGREEMENT):
+        if bound > best and not math.isclose(bound, best, rel_tol=OUTSIDE, abs_tol=OUTSIDE):
             yield f"{name}: {claim}, but {witness}"
     for row in rows:
         if row.objective is not None and not row.verified:

@@ -8,7 +8,6 @@ from .clock import checkpoint
 from .program import Program
 
 _ROUNDS = 20
-_LARGEST_USEFUL_BOUND = 1e9
 
 
 def largest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
@@ -52,7 +51,7 @@ def propagate(program: Program) -> Program | None:
             return None
         is_integer = program.integer[columns]
         limit = (room[rows] + terms + np.where(is_integer, tolerances.FEASIBILITY, 0.0)) / values
-        usable = (unbounded[rows] == infinite) & (np.abs(limit) < _LARGEST_USEFUL_BOUND)
+        usable = (unbounded[rows] == infinite) & (np.abs(limit) < tolerances.LARGEST_USEFUL_BOUND)
         limit = np.where(is_integer, np.where(positive, np.floor(limit), np.ceil(limit)), limit)
         new_lower, new_upper = lower.copy(), upper.copy()
         np.minimum.at(new_upper, columns[usable & positive], limit[usable & positive])
@@ -60,8 +59,11 @@ def propagate(program: Program) -> Program | None:
         if (new_lower > new_upper + tolerances.FEASIBILITY)[program.integer].any():
             return None
         # Continuous bounds may creep together for ever, and solvers mistreat hairline intervals.
-        wide = program.integer | (new_upper - new_lower > 1e-3)
-        raised, lowered = wide & (new_lower > lower + 1e-3), wide & (new_upper < upper - 1e-3)
+        wide = program.integer | (new_upper - new_lower > tolerances.CLEAR)
+        raised, lowered = (
+            wide & (new_lower > lower + tolerances.CLEAR),
+            wide & (new_upper < upper - tolerances.CLEAR),
+        )
         if not (raised.any() or lowered.any()):
             break
         lower = np.where(raised, _short(new_lower, np.floor), lower)

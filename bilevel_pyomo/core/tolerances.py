@@ -1,4 +1,10 @@
-"""Every tolerance that decides an answer. They apply to the scaled problem (see `scaling`)."""
+"""Every tolerance that decides an answer. Most apply to the scaled problem (see `scaling`)."""
+
+GAP = 1e-6
+"""The default relative gap within which a verified point is optimal."""
+
+EPSILON = 1e-4
+"""The default distance from the infimum, in the user's units, where no optimum need exist."""
 
 FEASIBILITY = 1e-6
 """A verified point breaks no row, bound or integrality by more, nor the follower's optimum."""
@@ -10,7 +16,10 @@ SOLVER = 1e-7
 """What the solvers are asked for: tighter than FEASIBILITY, so that their points pass."""
 
 OUTSIDE = 1e-5
-"""Another solver's point is moved this far, at most, onto an exact response."""
+"""How far another solver's point, or its objective value, may be from an exact one."""
+
+PRINTED = 1e-7
+"""The relative error of a value that a solver has written with eight digits."""
 
 RATIONAL = 4e-15
 """Relative distance within which a coefficient is read as a fraction, such as 1/3."""
@@ -30,6 +39,9 @@ CLEAR = 1e-3
 LARGEST_INTEGER = 1e8
 """Fractions are scaled to integers only if no coefficient grows past this."""
 
+LARGEST_USEFUL_BOUND = 1e9
+"""A larger bound, found by propagation, does a solver more harm than none."""
+
 SAFE_COEFFICIENT = 1e5
 """The largest coefficient of a row whose "+1" a solver must resolve."""
 
@@ -38,6 +50,13 @@ SAFE_BIG_M = 1e4
 
 LARGEST_FACTOR = 1e7
 """The largest bound from which a product is linearised."""
+
+SMALLEST_COEFFICIENT = 1e-12
+LARGEST_COEFFICIENT = 1e15
+"""The range of the matrix entries that HiGHS takes. A file with others is refused."""
+
+SMALLEST_CUT_SHARE = 1e-5
+"""A cut's coefficient below this share of its largest is traded for the column's bound."""
 
 INFINITY = 1e20
 """Bounds of this size are infinite, as they are for HiGHS and SCIP."""

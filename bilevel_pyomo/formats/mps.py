@@ -11,7 +11,8 @@ from scipy import sparse
 from ..core.errors import FormatError
 from ..core.problem import Units
 from ..core.program import Program
-from .mps_check import SMALLEST_COEFFICIENT, check_mps
+from ..core.tolerances import SMALLEST_COEFFICIENT
+from .mps_check import check_mps
 from .text import read_text
 
 

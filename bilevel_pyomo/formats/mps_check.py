@@ -11,10 +11,9 @@ from pathlib import Path
 
 from ..core.clock import paced
 from ..core.errors import FormatError
+from ..core.tolerances import LARGEST_COEFFICIENT, SMALLEST_COEFFICIENT
 from .text import LARGEST_COUNT, error_at, parse_number, quoted
 
-LARGEST_COEFFICIENT = 1e15
-SMALLEST_COEFFICIENT = 1e-12
 _ORDER = {"NAME": 0, "OBJSENSE": 0, "OBJNAME": 0, "ROWS": 1, "COLUMNS": 2}
 _ORDER |= {"RHS": 3, "RANGES": 3, "BOUNDS": 3, "ENDATA": 4}
 _UNSUPPORTED = {"SOS", "SETS", "INDICATORS", "CSECTION", "GENCONS", "PWLOBJ"}

@@ -40,7 +40,7 @@ def solve(
     method: str = "auto",
     backend: str | Backend = "auto",
     time_limit: float | None = None,
-    gap: float = 1e-6,
+    gap: float = tolerances.GAP,
     threads: int = 1,
     tee: bool = False,
     load_solution: bool = True,

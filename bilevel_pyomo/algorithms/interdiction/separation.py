@@ -8,7 +8,6 @@ from ...reformulations.interdiction import Cut, InterdictionMaster
 from ..run import Run
 
 ROOT_ROUNDS = 30
-_LEAST_RELATIVE_VIOLATION = 1e-3
 
 
 class Separator:
@@ -49,7 +48,7 @@ class Separator:
         discounted = game.profit * np.maximum(1.0 - on @ self._blocks, tolerances.FEASIBILITY)
         amounts = self._filled(np.zeros(len(game.items)), discounted)
         coefficients, side = self.master.response_cut(amounts, on)
-        if side - coefficients @ point <= _LEAST_RELATIVE_VIOLATION * max(1.0, abs(point[-1])):
+        if side - coefficients @ point <= tolerances.CLEAR * max(1.0, abs(point[-1])):
             return []
         self._run.statistics["fractional_cuts"] += 1
         return [(coefficients, side)]

@@ -20,7 +20,7 @@ from ...core.arrays import Floats, Indices, dense, reduce_rows
 from ...core.bounds import one_sided_with_bounds
 from ...core.problem import BilevelProblem
 from ...core.scaling import whole_rows
-from .disjunctions import SMALLEST_VIOLATION, Disjunctions, Terms
+from .disjunctions import Disjunctions, Terms
 
 _MOST_SEEDS = 8_000
 _MOST_ENTRIES = 1_500_000
@@ -69,7 +69,7 @@ class DirectionPool:
     def violated(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions | None:
         activity = self._terms.normals @ point
         highest = self._terms.highest(lower, upper)
-        room = self._sides + self._steps - activity - SMALLEST_VIOLATION
+        room = self._sides + self._steps - activity - tolerances.CLEAR
         room = np.maximum(room, self._sides - highest)
         rows = np.flatnonzero(room < self._peak)
         fits = self._screen[rows, : self._size] <= room[rows, None].astype(np.float32)

@@ -1,4 +1,7 @@
-"""Disjunctions that every bilevel feasible point satisfies and the LP's point does not."""
+"""Disjunctions that every bilevel feasible point satisfies and the LP's point does not.
+
+The point must violate them clearly, or their cuts are shallow and have wild coefficients.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -9,8 +12,6 @@ from ...backends.scip_tree import Inequality
 from ...core import tolerances
 from ...core.arrays import Floats, Matrix, dense, dense_if_small, with_entries
 
-# A disjunction that the point barely violates gives a shallow cut with wild coefficients.
-SMALLEST_VIOLATION = 1e-3
 MOST_CANDIDATES = 12
 
 

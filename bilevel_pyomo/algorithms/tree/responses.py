@@ -12,7 +12,7 @@ from ...core import tolerances
 from ...core.arrays import Floats, stack
 from ...core.linking import LinkingForms
 from ...core.problem import BilevelProblem
-from .disjunctions import SMALLEST_VIOLATION, Disjunctions, Terms
+from .disjunctions import Disjunctions, Terms
 
 _MOST_RESPONSES = 2_000
 _MOST_ENTRIES = 500_000
@@ -49,8 +49,8 @@ class ResponsePool:
     def violated(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions | None:
         activity = self._terms.normals @ point
         sides = self._sides[: self._added]
-        sides = sides[sides[:, -1] >= activity[-1] + SMALLEST_VIOLATION]
-        sides = sides[(sides >= activity + SMALLEST_VIOLATION).all(axis=1)]
+        sides = sides[sides[:, -1] >= activity[-1] + tolerances.CLEAR]
+        sides = sides[(sides >= activity + tolerances.CLEAR).all(axis=1)]
         if len(sides) == 0:
             return None
         sides = self._within(sides, lower, upper)

@@ -18,7 +18,6 @@ from ..oracle import Response
 from ..relaxation import bounded_relaxation
 from ..run import Run
 from . import decisions
-from .disjunctions import SMALLEST_VIOLATION
 from .options import CutOptions
 from .separation import Separator
 from .settling import Settler
@@ -96,11 +95,11 @@ class _Visitor:
             run.offer_if_feasible(rounded)
         value = float(self._relaxation.cost @ point)
         # Whether a point this close to optimal is feasible is left to the restricted problem.
-        if excess < SMALLEST_VIOLATION and not run.prunes(value):
+        if excess < tolerances.CLEAR and not run.prunes(value):
             self._settler.settle(rounded)
         if run.prunes(value):
             tree.close()
-        elif response is None or excess < SMALLEST_VIOLATION:
+        elif response is None or excess < tolerances.CLEAR:
             self._branch_on_linking(rounded)
         else:
             if tree.visits < _MOST_CUT_ROUNDS:

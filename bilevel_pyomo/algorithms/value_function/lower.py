@@ -21,15 +21,14 @@ from ...core import tolerances
 from ...core.arrays import Floats, as_rows, only_columns, stack
 from ...core.bounds import one_sided, smallest_activity
 from ...core.builder import Builder
-from ...core.linking import LinkingForms
 from ...core.program import Program
 from ...reformulations.value_function import DisjunctiveMaster
-from ..loop import OuterLoop
 from ..oracle import Response
 from ..run import Run
+from .responses import DecisionLoop
 
 
-class LowerLoop(OuterLoop):
+class LowerLoop(DecisionLoop):
     """`own_box` bounds the follower's columns by its own rows. `share` is k."""
 
     def __init__(self, run: Run, relaxation: Program, own_box: Program, share: float) -> None:
@@ -49,24 +48,14 @@ class LowerLoop(OuterLoop):
         builder = Builder(relaxation.but(cost=relaxation.cost - share * self._cost))
         lowest = smallest_activity(as_rows(self._cost), own_box.lower, own_box.upper)
         builder.add_columns("value", ["follower"], lowest, cost=share)
-        self._master = DisjunctiveMaster(builder.program(), self._cost, math.inf)
-        self._answered: set[bytes] = set()
-        super().__init__(run, self._master.builder, keeps_optimum=False)
+        master = DisjunctiveMaster(builder.program(), self._cost, math.inf)
+        super().__init__(run, master, keeps_optimum=False)
 
-    def learn(self, point: Floats) -> bool:
-        point = self.expand(point)
-        response, decision = self.run.settle(point), self.run.oracle.decision(point)
-        if response is None or decision in self._answered:
-            return False
-        self._answered.add(decision)
+    def add_response(self, response: Response) -> None:
         pieces = [self._piece(leaf, response) for leaf in self._leaves(response)]
         self.run.statistics["leaves"] += len(pieces)
         normals = [np.append(-slope, 1.0) for slope, _ in pieces]
-        self._master.add_terms(np.array(normals), np.array([constant for _, constant in pieces]))
-        return True
-
-    def exclude(self, point: Floats) -> None:
-        self._master.exclude(*LinkingForms(self.run.problem).only(self.expand(point)))
+        self.master.add_terms(np.array(normals), np.array([constant for _, constant in pieces]))
 
     def _leaves(self, response: Response) -> list[Program]:
         leaves, nodes = (

@@ -22,8 +22,6 @@ from ...core.program import Program
 from ..run import Run
 from .responses import ResponseLoop
 
-_LEAST_VIOLATION = 1e-4
-
 
 def slopes(problem: BilevelProblem) -> tuple[float, float] | None:
     """Zeta and eta, if the follower has the form."""
@@ -96,7 +94,7 @@ class OneRowLoop(ResponseLoop):
             row_upper,
         )
         found = self._lp_solver.solve_linear(search)
-        if found.point is None or found.value > -_LEAST_VIOLATION:
+        if found.point is None or found.value > -tolerances.CLEAR / 10:
             return None
         weights = np.maximum(found.point[:-1], 0.0).reshape(2, count)
         normal = weights[0] @ first

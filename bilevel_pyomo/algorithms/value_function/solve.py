@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from ...core import tolerances
 from ...core.bounds import propagate
 from ...core.program import Program
 from ...core.structure import leader_interest
@@ -23,7 +24,7 @@ from .upper import solve_by_upper_approximation
 class ValueFunctionOptions:
     follower_fixing: bool = True
     variant: Literal["auto", "responses", "upper", "lower", "separable", "one_row"] = "auto"
-    epsilon: float = 1e-4
+    epsilon: float = tolerances.EPSILON
 
 
 def obstacle(facts: Facts, options: ValueFunctionOptions) -> str | None:
