@@ -2,8 +2,9 @@
 
     python benchmarks/random_models.py [COUNT [FIRST]]
 
-Model k takes the next exact method and backend of its family. Every other one is disguised by
-scaling, shuffling, redundant rows and bounds written as rows. Exits with 1 on any fault.
+Model k takes the next exact method and backend of its family. Every other one that must have an
+optimum is disguised by scaling, shuffling, redundant rows and bounds written as rows. Exits with 1
+on any fault.
 """
 
 import os
@@ -17,9 +18,10 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 import bilevel_pyomo as bp
-from tests.enumeration import assert_solves, to_model
+from tests.enumeration import assert_approaches, assert_solves, to_model
 from tests.random_specs import (
     CONTINUOUS_FOLLOWER,
+    CONTINUOUS_LINKING,
     INTEGER_LINKING,
     INTERDICTION,
     disguised,
@@ -34,6 +36,7 @@ ROUTES = [(random_spec, family, "cuts", "scip") for family in INTEGER_LINKING * 
         (random_spec, INTEGER_LINKING, ("value_function", "xu_wang")),
         (random_spec, ("integer", "binary", "packing"), ("watermelon",)),
         (random_spec, CONTINUOUS_FOLLOWER, ("kkt", "kkt", "strong_duality")),
+        (random_spec, CONTINUOUS_LINKING, ("value_function",)),
         (interdiction_spec, INTERDICTION, ("interdiction",)),
     )
     for family in families
@@ -45,13 +48,14 @@ ROUTES = [(random_spec, family, "cuts", "scip") for family in INTEGER_LINKING * 
 def check(number: int) -> str:
     make, family, method, backend = ROUTES[number % len(ROUTES)]
     spec, arguments = make(family, number), {"method": method, "backend": backend}
-    if number // len(ROUTES) % 2:
+    is_open = family in CONTINUOUS_LINKING
+    if number // len(ROUTES) % 2 and not is_open:
         leader, follower = np.random.default_rng(number).choice([1, -1, 1e-4, -1e6, 1 / 3], 2)
         constant = 1e7 * (abs(leader) > 0.1)
         arguments["model"] = to_model(disguised(spec, number), leader, follower, constant)
         arguments["to_user"] = lambda value: leader * value + constant
     try:
-        assert_solves(spec, **arguments)
+        (assert_approaches if is_open else assert_solves)(spec, **arguments)
     except Exception as error:
         if method == "strong_duality" and isinstance(error, bp.NotApplicableError):
             return "declined"

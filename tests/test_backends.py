@@ -95,6 +95,21 @@ def test_infeasible_and_unbounded_are_told_apart(backend, integer):
     assert exact.solve(only_fractions).value == (math.inf if integer else -math.inf)
 
 
+def test_integers_that_can_follow_a_ray_for_ever(backend):
+    exact = solver(backend, Clock(60))
+
+    def value(cost, rows, sides):
+        both = program(cost, [*rows, *-np.array(rows)], [*sides, *-np.array(sides)], integer=True)
+        return exact.solve(both).value
+
+    even_and_odd = [[1, -2, 0], [1, 0, -2]], [0, 1]
+    assert value([0, 0, 0], *even_and_odd) == value([1, 1, 1], *even_and_odd) == math.inf
+    # The least x that leaves 1 over 11 and 4 over 13 is far from the LP's optimum.
+    assert value([1, 0, 0], [[1, -11, 0], [1, 0, -13]], [1, 4]) == 56
+    # No ray changes the cost, and the LP's value of 0 is out of reach.
+    assert value([0, 0, 1], [[3, -6, 1]], [2]) == 2
+
+
 def test_the_gap_is_zero(backend):
     """The best two packings differ by less than any default gap."""
     weights = np.random.default_rng(1).integers(100_000, 110_000, 12)

@@ -264,3 +264,33 @@ def test_known_optima_as_spreadsheets_save_them(tmp_path):
     (tmp_path / "known.csv").write_text("file;objective\na;1,5\n")
     with pytest.raises(bp.FormatError, match="line 2"):
         read_known(tmp_path / "known.csv")
+
+
+def test_runs_that_a_spreadsheet_has_saved_open_and_keep_the_users_columns(tmp_path):
+    (row,) = read_rows(STORED / "runs_1.csv")
+    with (STORED / "runs_1.csv").open(newline="") as file:
+        titles, cells = csv.reader(file)
+    cells[titles.index("nodes")] += ".0"
+    path = tmp_path / "runs.csv"
+    lines = ["sep=;", "; ".join([*map(str.upper, titles), "My note"]), "; ".join([*cells, "slow"])]
+    path.write_text("\r\n".join(lines), encoding="utf-16")
+    assert read_rows(path) == [row]
+    write_rows(path, [replace(row, instance="new"), row])
+    with path.open(newline="") as file:
+        assert [each["My note"] for each in csv.DictReader(file)] == ["", "slow"]
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new", "message"),
+    [
+        ("runs_1.csv", "21.0", "n/a", "line 2, column 'objective': 'n/a' is not a number"),
+        ("runs_1.csv", "versions", "other", "line 2: the column 'versions' is missing"),
+        ("runs_1.csv", "21.0", "21,0", "line 2: there are more cells than titles"),
+        ("runs_1.json", "21.0", '"n/a"', "object 1, column 'objective': 'n/a' is not a number"),
+        ("runs_1.json", '"format": 1', '"format": 2', "newer format"),
+    ],
+)
+def test_a_damaged_table_of_runs_is_refused_with_its_place(tmp_path, name, old, new, message):
+    (tmp_path / name).write_text((STORED / name).read_text().replace(old, new, 1))
+    with pytest.raises(bp.FormatError, match=message):
+        read_rows(tmp_path / name)

@@ -9,11 +9,13 @@ import pytest
 from scipy.optimize import LinearConstraint, milp
 
 import bilevel_pyomo as bp
+from bilevel_pyomo.algorithms.value_function import recourse
 from bilevel_pyomo.cli.main import main
 
 from .cases import ALL, BINARY, UNATTAINED, Level, build, integer, real
-from .enumeration import bilevel_feasible_points, follower_optimum, optimum, responses, to_model
-from .random_specs import random_spec
+from .enumeration import assert_approaches, bilevel_feasible_points, optimum, to_model
+from .random_specs import CONTINUOUS_LINKING, random_spec
+from .test_cases import assert_answer
 
 
 @pytest.mark.parametrize("backend", ["highs", "scip"])
@@ -28,30 +30,91 @@ def test_an_infimum_that_no_point_reaches_is_not_called_optimal(backend, options
     assert not bp.describe(model).methods["value_function"].exact
 
 
-def test_continuous_linking_with_an_integer_follower_agrees_with_a_grid():
-    proved = 0
-    for seed in range(14):
-        spec = random_spec("mixed" if seed % 2 else "integer", seed)
-        spec.integer[0] = False
-        spec.upper[1:][~spec.follows[1:]] = spec.lower[1:][~spec.follows[1:]]
-        on_grid = [np.inf]
-        for value in np.arange(spec.lower[0], spec.upper[0] + 1e-9, 1 / 24):
-            point = np.append(value, spec.lower[1:])
-            points = responses(spec, point)
-            activity = points @ spec.matrix.T
-            is_feasible = ((activity >= spec.low - 1e-9) & (activity <= spec.high + 1e-9)).all(
-                axis=1
-            )
-            is_optimal = points @ spec.follower_cost <= follower_optimum(spec, point) + 1e-9
-            on_grid += list(points[is_feasible & is_optimal] @ spec.leader_cost)
-        model = to_model(spec)
-        result = bp.solve(model)
-        assert result.bound <= min(on_grid) + 1e-6
-        if min(on_grid) < np.inf:
-            assert result.objective <= min(on_grid) + 1e-4
-            assert bp.verify(model)
-        proved += result.status == "optimal"
-    assert proved > 5
+@pytest.mark.parametrize(
+    "most_bases", [pytest.param(1e9, id="vertices"), pytest.param(0, id="bases")]
+)
+def test_continuous_linking_with_an_integer_follower_reaches_the_infimum(most_bases, monkeypatch):
+    monkeypatch.setattr(recourse, "_MOST_BASES", most_bases)
+    # In the last two, the objective is so steep that epsilon leaves only a narrow margin.
+    results = [
+        assert_approaches(
+            random_spec(CONTINUOUS_LINKING[seed % 3], seed),
+            backend=("scip", "highs")[seed // 3 % 2],
+        )
+        for seed in (*range(24), 112, 482)
+    ]
+    assert {result.status for result in results} == {"optimal", "feasible", "infeasible"}
+    assert any("excluded_pieces" in result.statistics for result in results)
+
+
+@pytest.mark.parametrize(
+    ("leader", "follower", "answer"),
+    [
+        pytest.param(
+            Level("max y", x=real(0, 4)),
+            Level("min y", "y + z == x", y=integer(0, 4), z=integer(0, 2)),
+            2,
+            id="an equality leaves isolated decisions",
+        ),
+        pytest.param(
+            Level("min x", "y >= 1", "x + w <= 0", x=real(0, 1), w=real(0, 1)),
+            Level("min y", "y >= x", y=BINARY),
+            "infeasible",
+            id="only the closure has a point",
+        ),
+        pytest.param(
+            Level("min x - y", x=real(0, 1), w=BINARY),
+            Level("min y", "y >= x", "y >= w", y=BINARY),
+            -1,
+            id="one piece approaches what another reaches",
+        ),
+    ],
+)
+def test_the_closure_of_an_open_set_does_not_decide(leader, follower, answer):
+    model = build(leader, follower)
+    assert_answer(model, bp.solve(model), answer)
+
+
+def test_a_follower_with_too_many_dual_vertices_to_list():
+    """Twelve units of rising cost meet a demand x. A plant, at a fixed cost, pays from x = 7.5."""
+    units = {f"z{k}": real(0, 1) for k in range(1, 13)}
+    cost = " + ".join(f"{k}*z{k}" for k in range(1, 13))
+    follower = Level(
+        f"min {cost} + 26*y", f"{' + '.join(units)} + 4.5*y >= x", "y <= x", y=BINARY, **units
+    )
+    result = bp.solve(build(Level("min x - 20*y", x=real(0, 12)), follower))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-12.5))
+
+
+@pytest.mark.parametrize("backend", ["highs", "scip"])
+def test_integers_without_bounds_end_in_every_search(backend, capfd):
+    """No y is even and odd, but each branch on it leaves a fractional one."""
+    free = integer(-np.inf)
+    parity = Level("min 0*y", "y == 2*u + 2*x", "y == 2*w + 1", y=free, u=free, w=free)
+    for method in ("auto", "value_function", "xu_wang", "watermelon"):
+        model = build(Level("min x", x=integer(0, 3)), parity)
+        assert bp.solve(model, method, backend, time_limit=60).status == "infeasible"
+    # SoPlex fails on this relaxation, and SCIP says so on standard error.
+    rows = "2*a - 6*u - 4*v <= -1", "3*b + 2*u + 5*v - 5*w <= 1.5", "a - u - 5*w <= -14"
+    rows += ("4*a - 4*b + 5*u + 3*v + w <= 25.5",)
+    cost = "min -2*a + 2*b + 5*u + 10*v - 7*w"
+    model = build(
+        Level(cost, "-5*a + 2*b - 3*w <= -26", a=integer(-np.inf, 3), b=free),
+        Level("min w - u - 3*v", *rows, u=free, v=free, w=free),
+    )
+    assert_answer(model, bp.solve(model, backend=backend, time_limit=60), 4)
+    assert capfd.readouterr() == ("", "")
+
+
+def test_watermelon_ends_where_a_milp_search_would_follow_a_ray():
+    rows = "3*a - 3*b + 5*v + w >= 11.5", "u - 2*b - 3*v <= 6.5", "2*b - 6*u - 5*v + 6*w >= 4.5"
+    rows += ("2*b - 3*u - 6*w <= 13",)
+    cost = "min 4*a + 6*b + 2*u - 2*v - 3*w"
+    model = build(
+        Level(cost, "6*b - 4*u + 5*w >= -1", a=integer(1), b=integer(-np.inf)),
+        Level("min 3*w - 3*u - 2*v", *rows, u=integer(-2), v=integer(-1), w=integer(-2)),
+    )
+    assert_answer(model, bp.solve(model, "watermelon", "highs", time_limit=120), -72)
 
 
 def test_the_upper_approximation_keeps_every_vertex_and_a_wide_enough_m():

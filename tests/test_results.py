@@ -1,17 +1,22 @@
 """Verification, description, and what is returned when a solve does not run its course."""
 
+import json
 import math
 import os
 import signal
 from dataclasses import replace
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 import bilevel_pyomo as bp
 from bilevel_pyomo.algorithms.run import Run
+from bilevel_pyomo.algorithms.solve import Solve
 from bilevel_pyomo.backends.highs import Highs, HighsSession
 from bilevel_pyomo.backends.protocol import Ending, Outcome
+from bilevel_pyomo.cli.main import main
+from bilevel_pyomo.core import clock
 from bilevel_pyomo.core.clock import Clock
 
 from .cases import BINARY, LINEAR, Level, build, integer, real
@@ -229,3 +234,55 @@ def test_a_solve_is_silent_unless_asked_and_repeats_identically(capfd):
     assert output == ""
     assert "incumbent -22" in errors
     assert np.isfinite(first.seconds)
+
+
+def test_what_python_prints_during_a_search_is_not_muted(capfd, monkeypatch):
+    offer = Run.offer
+
+    def offer_aloud(run, point):
+        os.write(2, b"heard")
+        offer(run, point)
+
+    monkeypatch.setattr(Run, "offer", offer_aloud)
+    bp.solve(LINEAR["moore_bard"].model(), "cuts")
+    assert "heard" in capfd.readouterr().err
+    os.write(2, b"afterwards")
+    assert capfd.readouterr().err == "afterwards"
+
+
+def test_the_time_limit_covers_reading_the_model(tmp_path, capfd, monkeypatch):
+    model = build(Level("max x + y", x=BINARY), Level("min y", "y >= x", y=BINARY))
+    bp.write(model, tmp_path / "pair.mps")
+    monkeypatch.setattr("bilevel_pyomo.core.clock.GRACE_SECONDS", 0.0)
+    monkeypatch.setattr(Solve, "__call__", lambda *_: pytest.fail("the model was read to its end"))
+    result = bp.solve(model, time_limit=0)
+    assert (result.status, result.objective, result.bound) == ("time_limit", None, math.inf)
+    assert bp.explain(model, time_limit=0).cause == "unknown"
+    assert bp.frontier(model, model.upper.x, time_limit=0).status == "time_limit"
+    assert main(["solve", str(tmp_path / "pair.mps"), "--time-limit", "0", "--json"]) == 0
+    assert json.loads(capfd.readouterr().out)["status"] == "time_limit"
+    monkeypatch.undo()
+    assert bp.solve(model).objective == 2
+
+
+@pytest.mark.parametrize(("make", "family", "method", "backend"), ROUTES[::3])
+def test_a_stop_while_a_program_is_built_keeps_a_valid_bound(
+    make, family, method, backend, monkeypatch
+):
+    """The clock is made to run out at the n-th checkpoint."""
+    spec, pacing, stops = make(family, 1), clock._PACING, 0
+
+    def count_down():
+        nonlocal left
+        left -= 1
+        if left < 0 and pacing.get() is not None:
+            pacing.get().interrupted = True
+        return pacing.get()
+
+    monkeypatch.setattr(clock, "_PACING", Mock(set=pacing.set, reset=pacing.reset, get=count_down))
+    for allowed in range(28, 80, 4):
+        left = allowed
+        result = bp.solve(to_model(spec), method, backend)
+        stops += result.status == "interrupted"
+        assert result.bound - 1e-6 <= optimum(spec) <= (result.objective or math.inf) + 1e-6
+    assert stops >= 2

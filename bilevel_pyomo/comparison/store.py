@@ -4,17 +4,18 @@ import csv
 import io
 import json
 from collections.abc import Iterable
-from dataclasses import asdict, fields
+from dataclasses import asdict
 from pathlib import Path, PurePath
 from typing import Any, get_args, get_type_hints
 
 from ..core.errors import FormatError
 from ..formats.saving import save
-from ..formats.text import parse_number, read_text
+from ..formats.text import number_at, quoted
+from .records import Record, column_key, read_csv, read_json
 from .table import Row
 
 _FORMAT = 1
-_COLUMNS = [each.name for each in fields(Row)]
+_COLUMNS = get_type_hints(Row)
 # A spreadsheet would run a cell that starts like this. The quote that stops it is escaped too.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
@@ -25,54 +26,34 @@ def check_name(path: Path) -> None:
 
 
 def write_rows(path: Path, rows: Iterable[Row]) -> None:
-    records = [asdict(row) | {"format": _FORMAT} for row in rows]
+    """Columns that the user has added to the file stay with their rows."""
+    own = {row.key: cells for row, cells in (_stored(path) if path.exists() else ())}
+    records = [(asdict(row) | {"format": _FORMAT}, own.get(row.key, {})) for row in rows]
     if path.suffix.lower() == ".json":
-        save({path: [json.dumps(records, indent=1)]})
+        save({path: [json.dumps([ours | theirs for ours, theirs in records], indent=1)]})
         return
-    text = io.StringIO()
-    writer = csv.DictWriter(text, [*_COLUMNS, "format"], lineterminator="\n")
+    text, titles = io.StringIO(), {title: None for _, theirs in records for title in theirs}
+    writer = csv.DictWriter(text, [*_COLUMNS, "format", *titles], lineterminator="\n")
     writer.writeheader()
-    writer.writerows(
-        {name: _guarded(value) for name, value in record.items()} for record in records
-    )
+    for ours, theirs in records:
+        writer.writerow({name: _guarded(value) for name, value in ours.items()} | theirs)
     save({path: [text.getvalue().removesuffix("\n")]})
 
 
 def read_rows(path: Path) -> list[Row]:
-    text, hints = read_text(path), get_type_hints(Row)
-    try:
-        is_json = path.suffix.lower() == ".json"
-        records = json.loads(text or "[]") if is_json else list(_records(text))
-        if any(int(record["format"]) > _FORMAT for record in records):
-            raise FormatError(f"{path}: was written in a newer format. Upgrade bilevel_pyomo.")
-        if not is_json and text.strip() and "digest" not in text.partition("\n")[0]:
-            raise KeyError("digest")
-        return [
-            Row(
-                **{
-                    name: record[name] if is_json else _typed(record[name], hints[name])
-                    for name in _COLUMNS
-                }
-            )
-            for record in records
-        ]
-    except (KeyError, TypeError, ValueError, AttributeError, csv.Error) as error:
-        raise FormatError(
-            f"{path}: is not a table of runs ({type(error).__name__}: {error}). It is left as it"
-            " is; choose another name."
-        ) from None
+    return [row for row, _ in _stored(path)]
 
 
 def read_known(path: Path) -> dict[str, float]:
     """A CSV file with the columns `objective` and `file` or `instance`, by the instance's stem."""
     known = {}
-    for line, record in enumerate(_records(read_text(path)), 2):
-        record = {str(key).strip().lower(): value for key, value in record.items()}
-        name = record.get("instance") or record.get("file")
-        if name is None or "objective" not in record:
+    for place, cells in read_csv(path)[1]:
+        cells = {column_key(title): value.strip() for title, value in cells.items()}
+        name = cells.get("instance") or cells.get("file")
+        if name is None or "objective" not in cells:
             raise FormatError(f"{path}: needs the columns 'objective' and 'file' or 'instance'.")
-        if value := (record["objective"] or "").strip():
-            known[instance_stem(name.strip())] = parse_number(value, path, line)
+        if cells["objective"]:
+            known[instance_stem(name)] = number_at(place, cells["objective"])
     return known
 
 
@@ -82,22 +63,55 @@ def instance_stem(name: str) -> str:
     return PurePath(name).as_posix()
 
 
-def _records(text: str) -> Iterable[dict[str, Any]]:
-    delimiter = max(",;\t", key=text.partition("\n")[0].count)
-    return (
-        each
-        for each in csv.DictReader(io.StringIO(text), delimiter=delimiter)
-        if any(each.values())
-    )
+def _stored(path: Path) -> list[tuple[Row, dict[str, Any]]]:
+    """Each row, and its cells in columns that are not ours."""
+    is_json = path.suffix.lower() == ".json"
+    try:
+        titles, records = ([], read_json(path)) if is_json else read_csv(path)
+        if titles and not records:
+            _own_cells(Record(str(path), dict.fromkeys(titles)))
+        return [_row(record, is_json) for record in records]
+    except FormatError as error:
+        raise FormatError(
+            f"{error} This is not a table of runs that can be resumed, and is left as it is."
+            " Correct it, or choose another name."
+        ) from None
+
+
+def _row(record: Record, is_json: bool) -> tuple[Row, dict[str, Any]]:
+    ours, values = _own_cells(record), {}
+    for name, hint in _COLUMNS.items():
+        is_guarded = hint is str and not is_json
+        cell = ours[name].removeprefix("'") if is_guarded else ours[name]
+        values[name] = _typed(cell, hint, f"{record.place}, column {name!r}")
+    added = {title: cell for title, cell in record.cells.items() if column_key(title) not in ours}
+    return Row(**values), added
+
+
+def _own_cells(record: Record) -> dict[str, Any]:
+    cells = {column_key(title): cell for title, cell in record.cells.items()}
+    if (_typed(cells.get("format"), int | None, f"{record.place}, column 'format'") or 0) > _FORMAT:
+        raise FormatError(f"{record.place}: it is in a newer format. Upgrade bilevel_pyomo.")
+    for name in ("format", *_COLUMNS):
+        if name not in cells:
+            raise FormatError(f"{record.place}: the column {name!r} is missing.")
+    return {name: cells[name] for name in ("format", *_COLUMNS)}
 
 
 def _guarded(value: Any) -> Any:
     return "'" + value if isinstance(value, str) and value.startswith(_FORMULA_STARTS) else value
 
 
-def _typed(cell: str, hint: Any) -> Any:
+def _typed(cell: Any, hint: Any, place: str) -> Any:
+    text = "" if cell is None else str(cell)
     if hint is str:
-        return cell.removeprefix("'")
+        return text
+    text = text.strip()
     if hint is bool:
-        return {"true": True, "false": False}[cell.lower()]
-    return get_args(hint)[0](cell) if cell else None
+        if text.lower() not in ("true", "false"):
+            raise FormatError(f"{place}: {quoted(text)} is neither true nor false.")
+        return text.lower() == "true"
+    # pandas writes a missing number as NaN, and a whole one with a point.
+    is_missing = text.lower() in ("", "nan")
+    kind = get_args(hint)[0]
+    return None if is_missing else kind(number_at(place, text, finite=kind is int))

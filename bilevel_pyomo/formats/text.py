@@ -44,13 +44,17 @@ def quoted(token: str) -> str:
 
 
 def parse_number(token: str, path: Path, line: int, finite: bool = True) -> float:
+    return number_at(f"{path}, line {line}", token, finite)
+
+
+def number_at(place: str, token: str, finite: bool = True) -> float:
     """A decimal number. Fortran's exponent, as in 1.5D3, is one too."""
     if not _NUMBER.fullmatch(token):
         hint = " Write decimals with a point." if "," in token else ""
-        raise error_at(path, line, f"{quoted(token)} is not a number.{hint}")
+        raise FormatError(f"{place}: {quoted(token)} is not a number.{hint}")
     value = float(token.lower().replace("d", "e"))
     if finite and not math.isfinite(value):
-        raise error_at(path, line, f"{quoted(token)} must be finite.")
+        raise FormatError(f"{place}: {quoted(token)} must be finite.")
     return value
 
 
