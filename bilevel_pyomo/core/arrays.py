@@ -60,7 +60,16 @@ def stack(*blocks: Any) -> Matrix:
 
 
 def as_rows(block: Any) -> Matrix:
-    return sparse.csr_array(block if sparse.issparse(block) else np.atleast_2d(block), dtype=float)
+    # On small problems, SciPy's constructors take more time than the solvers.
+    if isinstance(block, sparse.csr_array) and block.dtype == float and block.ndim == 2:
+        return block
+    if sparse.issparse(block):
+        return sparse.csr_array(block, dtype=float)
+    values = np.atleast_2d(np.asarray(block, dtype=float))
+    rows, columns = np.nonzero(values)
+    starts = np.searchsorted(rows, np.arange(len(values) + 1)).astype(np.int32)
+    entries = values[rows, columns], columns.astype(np.int32), starts
+    return sparse.csr_array(entries, shape=values.shape)
 
 
 def dense_if_small(matrix: Matrix) -> Any:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from . import tolerances
-from .arrays import Floats, Indices, Matrix, entry_rows, selection, stack
+from .arrays import Floats, Indices, Matrix, entry_rows, selection
 from .clock import checkpoint
 from .program import Program
 
@@ -23,7 +23,8 @@ def smallest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
 def one_sided(program: Program) -> tuple[Matrix, Floats]:
     """The rows as `matrix @ v <= sides`. An equality or a range gives two."""
     above, below = np.isfinite(program.row_upper), np.isfinite(program.row_lower)
-    matrix = stack(program.matrix[above], -program.matrix[below])
+    matrix = program.matrix[np.append(np.flatnonzero(above), np.flatnonzero(below))]
+    matrix.data[matrix.indptr[above.sum()] :] *= -1.0
     return matrix, np.concatenate([program.row_upper[above], -program.row_lower[below]])
 
 

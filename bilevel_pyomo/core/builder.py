@@ -142,4 +142,6 @@ class Builder:
     def _widened(self, part: Any) -> Matrix:
         rows = as_rows(part)
         shape = rows.shape[0], self.width
+        if rows.shape == shape:
+            return rows
         return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=shape)
