@@ -123,6 +123,20 @@ def complemented(spec, columns):
     )
 
 
+def in_other_units(spec, seed, decades):
+    """The same problem, with each continuous variable measured in a unit of its own."""
+    powers = np.random.default_rng(seed).integers(-decades, decades + 1, len(spec.lower))
+    units = np.where(spec.integer, 1.0, 10.0**powers)
+    return replace(
+        spec,
+        lower=spec.lower / units,
+        upper=spec.upper / units,
+        matrix=spec.matrix * units,
+        leader_cost=spec.leader_cost * units,
+        follower_cost=spec.follower_cost * units,
+    )
+
+
 def disguised(spec, seed):
     """The same problem with rows scaled, negated, added and shuffled, and bounds as rows."""
     rng = np.random.default_rng(seed)

@@ -8,6 +8,7 @@ from .clock import checkpoint
 from .program import Program
 
 _ROUNDS = 20
+_GRID = 1024
 
 
 def largest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
@@ -80,7 +81,16 @@ def without_redundant_rows(program: Program) -> Program:
     )
 
 
+def clear_of(limits: Floats) -> Floats:
+    """Computed upper limits, raised past their error and clear of the vertex that attains them.
+
+    A solver takes a bound that is a hair off a vertex for the vertex, and so loses that vertex.
+    """
+    raised = limits + tolerances.CLEAR + tolerances.FEASIBILITY * abs(limits)
+    return np.ceil(raised * _GRID) / _GRID
+
+
 def _short(bounds: Floats, outwards: np.ufunc) -> Floats:
     """Round outwards to a coarse grid: a bound a hair off a vertex would move that vertex."""
     nudge = tolerances.ROUNDOFF if outwards is np.floor else -tolerances.ROUNDOFF
-    return outwards(bounds * 1024 + nudge) / 1024 + 0.0
+    return outwards(bounds * _GRID + nudge) / _GRID + 0.0

@@ -13,7 +13,7 @@ import numpy as np
 from ..backends.exact import ExactSolver
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
-from ..core.bounds import largest_activity, propagate, smallest_activity
+from ..core.bounds import clear_of, largest_activity, propagate, smallest_activity
 from ..core.builder import Builder
 from ..core.program import Program
 from ..core.scaling import round_down, round_up, scale_program
@@ -124,7 +124,7 @@ def tighten_by_lp(
         if reach == -np.inf:
             # Nothing is feasible, so any bound is true.
             reach = sign * float(np.clip(0.0, bounds.lower[column], bounds.upper[column]))
-        reach = np.ceil((reach + tolerances.FEASIBILITY * (1.0 + abs(reach))) * 1024) / 1024
+        reach = float(clear_of(np.array(reach)))
         lower, upper = (-np.inf, reach) if sign > 0 else (-reach, np.inf)
         whole = program.integer[column]
         bounds.narrow(
