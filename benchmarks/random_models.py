@@ -3,8 +3,8 @@
     python benchmarks/random_models.py [COUNT [FIRST]]
 
 Model k takes the next exact method and backend of its family. Every other one that must have an
-optimum is disguised by scaling, shuffling, redundant rows and bounds written as rows. Exits with 1
-on any fault.
+optimum is disguised by units, scaling, shuffling, redundant rows and bounds written as rows. Exits
+with 1 on any fault.
 """
 
 import os
@@ -25,6 +25,7 @@ from tests.random_specs import (
     INTEGER_LINKING,
     INTERDICTION,
     disguised,
+    in_other_units,
     interdiction_spec,
     random_spec,
 )
@@ -52,7 +53,9 @@ def check(number: int) -> str:
     if number // len(ROUTES) % 2 and not is_open:
         leader, follower = np.random.default_rng(number).choice([1, -1, 1e-4, -1e6, 1 / 3], 2)
         constant = 1e7 * (abs(leader) > 0.1)
-        arguments["model"] = to_model(disguised(spec, number), leader, follower, constant)
+        arguments["model"] = to_model(
+            disguised(in_other_units(spec, number, number % 5), number), leader, follower, constant
+        )
         arguments["to_user"] = lambda value: leader * value + constant
     try:
         (assert_approaches if is_open else assert_solves)(spec, **arguments)

@@ -13,6 +13,7 @@ from .random_specs import (
     INTEGER_LINKING,
     INTERDICTION,
     disguised,
+    in_other_units,
     interdiction_spec,
     random_spec,
 )
@@ -57,6 +58,17 @@ def test_interdiction(family, backend):
     for seed in SEEDS:
         spec = interdiction_spec(family, seed)
         assert_solves_in_any_disguise(spec, seed, method="interdiction", backend=backend)
+
+
+@pytest.mark.parametrize(
+    ("family", "method", "backend"),
+    [("mixed_leader", "kkt", "highs"), ("continuous", "kkt", "scip"), ("mixed", "cuts", "scip")],
+)
+def test_the_units_of_the_variables_do_not_matter(family, method, backend):
+    for seed in range(8, 16):
+        spec = random_spec(family, seed)
+        model = to_model(in_other_units(spec, seed, decades=6))
+        assert_solves(spec, model, method=method, backend=backend)
 
 
 @pytest.mark.parametrize("node_order", ["best", "depth", "breadth"])

@@ -295,6 +295,33 @@ def test_explain_tells_the_causes_apart(leader_rows, follower, cause, constraint
         assert explanation.broken == ("constraint upper.rows[4] is violated by 1",)
 
 
+@pytest.mark.parametrize(
+    ("leader_row", "followers", "cause"),
+    [
+        ("dual(1) >= 5", [Level("min y", "y >= x", y=real(0, 5))], "responses"),
+        ("x*w >= 20", [Level("min y", "y >= x", y=real(0, 5))], "leader"),
+        ("x >= 0", [Level("min y", "x*y >= 20", y=real(0, 5))], "follower_infeasible"),
+        (
+            "x >= 0",
+            [
+                Level("min y", "y >= z + 1", y=real(0, 5)),
+                Level("max z", "z <= y - 2 + x/4", z=real(0, 5)),
+            ],
+            "no_equilibrium",
+        ),
+        (
+            "x >= 0",
+            [Level("min z", "y >= z", tie_break="pessimistic", y=integer(), z=BINARY)],
+            "ties",
+        ),
+    ],
+)
+def test_explain_with_duals_products_games_and_ties(leader_row, followers, cause):
+    model = build(Level("min x + y", leader_row, x=integer(0, 2), w=integer(0, 2)), *followers)
+    assert bp.solve(model).status == "infeasible"
+    assert bp.explain(model).cause == cause
+
+
 def test_the_command_line_explains_on_request(tmp_path, capfd):
     bp.write(ALL["response_breaks_leader_row"].model(), tmp_path / "pair.mps")
     assert main(["solve", str(tmp_path / "pair.mps"), "--explain", "--json"]) == 0
@@ -325,6 +352,26 @@ def test_the_frontier_agrees_with_enumeration(family):
         assert [(point.objective, -2 * point.second_objective) for point in curve] == expected
         assert curve.complete == (optimum(spec) is not None)
         assert variables[0].value is None
+
+
+def test_a_frontier_at_awkward_scales():
+    follower = Level("min y", "y >= x", y=integer(0, 3))
+    model = build(Level("min 1e7*a - x", a=integer(1, 2), x=integer(0, 3)), follower)
+    expected = [(1e7 - x, 1e6 * x) for x in (3, 2, 1, 0)]
+    for step in (None, 0.01):
+        curve = bp.frontier(model, 1e6 * model.lower.y, step, time_limit=60)
+        assert [(point.objective, point.second_objective) for point in curve] == expected
+        assert curve.status == "optimal"
+
+
+def test_a_pessimistic_frontier_takes_each_objective_at_its_worst():
+    follower = Level(
+        "min 0*y", "y + z == x", tie_break="pessimistic", y=integer(0, 3), z=integer(0, 3)
+    )
+    model = build(Level("min y - 2*x", x=integer(0, 2)), follower)
+    curve = bp.frontier(model, model.lower.y + 2 * model.lower.z)
+    assert [(each.objective, each.second_objective) for each in curve] == [(-2, 4), (-1, 2), (0, 0)]
+    assert curve.complete
 
 
 def test_the_frontier_of_a_model_without_a_follower():

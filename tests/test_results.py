@@ -16,7 +16,7 @@ from bilevel_pyomo.algorithms.solve import Solve
 from bilevel_pyomo.backends.highs import Highs, HighsSession
 from bilevel_pyomo.backends.protocol import Ending, Outcome
 from bilevel_pyomo.cli.main import main
-from bilevel_pyomo.core import clock
+from bilevel_pyomo.core import clock, column_units
 from bilevel_pyomo.core.clock import Clock
 
 from .cases import BINARY, LINEAR, Level, build, integer, real
@@ -218,11 +218,56 @@ def test_a_loose_gap_is_honoured_and_reported():
             -5,
             id="large coefficients",
         ),
+        pytest.param(
+            Level("max y", x=real(0, 1)),
+            Level("min y", "1000000*y >= x - 0.9999", y=BINARY),
+            1,
+            id="a big M beside a small excess",
+        ),
+        pytest.param(
+            Level("min b - 3*a + 3000*y + 300*z + 0.003*t", a=integer(-1, 1), b=BINARY),
+            Level(
+                "min 1000*y",
+                "4000*y - 400*z - 0.001*t == 4*b - 1",
+                y=real(0, 0.003),
+                z=real(0.01),
+                t=real(1000, 1000),
+            ),
+            6,
+            id="a tiny dual at its proved bound",
+        ),
     ],
 )
 def test_awkward_numbers(leader, follower, answer, backend):
     result = bp.solve(build(leader, follower), backend=backend)
     assert (result.status, result.objective) == ("optimal", pytest.approx(answer, abs=1e-6))
+
+
+def test_a_proved_bound_leaves_room_around_the_dual_that_attains_it(monkeypatch):
+    """With the variables left in their awkward units, SCIP called this optimal at 9.21."""
+    monkeypatch.setattr(column_units, "_BAD_SPREAD", math.inf)
+    leader = Level(
+        "min b - 200*y + 0.003*z - 20*u",
+        "4*b - 4*a + 400*y - 0.001*z <= 6",
+        a=integer(-1, 1),
+        b=BINARY,
+    )
+    rows = "a + 400*y + 0.003*z - 10*u == 6", "0.004*z - a - 4*b - 100*y + 20*u <= 7"
+    follower = Level(
+        "min 30*u - 300*y - 0.003*z", *rows, y=real(-0.01), z=real(-1000), u=real(-0.1, 0.1)
+    )
+    assert bp.solve(build(leader, follower), "kkt", "scip").objective == pytest.approx(8)
+
+
+def test_values_duals_and_a_start_stay_in_the_users_units():
+    model = build(
+        Level("min 1e-6*x - 3e6*y", x=real(0, 2e6)), Level("min 2e6*y", "1e6*y >= 1e-6*x", y=real())
+    )
+    model.upper.x.value = 1e6
+    result = bp.solve(model)
+    assert result.values == pytest.approx({"upper.x": 2e6, "lower.y": 2e-6})
+    assert result.duals == pytest.approx({"lower.rows[1]": -2})
+    assert next(objective for _, objective, _ in result.history if objective) == pytest.approx(-2)
 
 
 def test_a_solve_is_silent_unless_asked_and_repeats_identically(capfd):

@@ -8,10 +8,10 @@ from typing import Literal
 import numpy as np
 
 from ..backends.exact import ExactSolver, recession_box
-from ..backends.protocol import Backend, Request
+from ..backends.protocol import Backend, Capability, Request
 from ..backends.registry import backends_for
 from ..core import tolerances
-from ..core.arrays import Floats
+from ..core.arrays import Floats, rows_touching
 from ..core.clock import Clock, Stopped
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem
@@ -21,7 +21,14 @@ from .solve import Solve
 from .verification import verify_point
 
 Cause = Literal[
-    "none", "leader", "follower_infeasible", "follower_unbounded", "responses", "unknown"
+    "none",
+    "leader",
+    "follower_infeasible",
+    "follower_unbounded",
+    "responses",
+    "no_equilibrium",
+    "ties",
+    "unknown",
 ]
 
 _SUMMARIES: dict[Cause, str] = {
@@ -30,7 +37,9 @@ _SUMMARIES: dict[Cause, str] = {
     "follower_infeasible": "The follower has no feasible response to any decision of the leader.",
     "follower_unbounded": "The follower has no bounded response to any decision of the leader.",
     "responses": "The follower's optimal responses always break the leader's constraints.",
-    "unknown": "No cause was found in time.",
+    "no_equilibrium": "The followers have no equilibrium under any decision of the leader.",
+    "ties": "A pessimistic follower can always make the leader's objective arbitrarily bad.",
+    "unknown": "No cause was found, or none in time.",
 }
 _SHOWN = 30
 
@@ -88,13 +97,25 @@ class _Explainer:
         self._program = scale(problem).high_point
         self._solver = ExactSolver(backends_for(backend)[0], Request(clock))
         self._height = len(problem.row_names)
+        program, is_dual = self._program, np.zeros(self._program.width, dtype=bool)
+        is_dual[problem.duals[:, 0]] = True
+        # A row on a dual limits the response as much as one on a variable.
+        on_duals = rows_touching(program.matrix, np.logical_or(*is_dual[problem.factors].T))
+        self._coupling = np.union1d(
+            problem.coupling_rows, np.flatnonzero(on_duals & ~problem.is_follower_row)
+        )
+        # Without bounds on its factors, a search over a product need not end.
+        factors = program.products[:, 1:]
+        is_bounded = np.isfinite((program.upper - program.lower)[factors]).all(axis=1)
+        can_search = Capability.PRODUCTS in self._solver.backend.capabilities
+        self._products = program.products[is_bounded & can_search]
 
     def explain(self) -> Explanation:
         problem, program = self._problem, self._program
         bounded = np.flatnonzero(np.isfinite(program.lower) | np.isfinite(program.upper))
         is_inner = np.append(problem.is_follower_row, problem.is_follower_column[bounded])
         items = np.append(np.arange(self._height), self._height + bounded)
-        coupling = problem.coupling_rows.tolist()
+        coupling = self._coupling.tolist()
         stages: dict[Cause, list[int]] = {
             "leader": items[~is_inner].tolist(),
             "follower_infeasible": np.setdiff1d(items, coupling).tolist(),
@@ -110,10 +131,14 @@ class _Explainer:
                 )
                 return Explanation(cause, names, tuple(columns))
         if self._bilevel_point(coupling) is not None:
-            return Explanation("none")
+            # Only a pessimistic follower makes feasibility depend on the objective.
+            is_spoilt = problem.is_pessimistic and self._first_point(problem) is None
+            return Explanation("ties" if is_spoilt else "none")
         example = self._bilevel_point([]) if coupling else None
         if example is None:
-            return Explanation("follower_unbounded", variables=self._ray_variables())
+            if variables := self._ray_variables():
+                return Explanation("follower_unbounded", variables=variables)
+            return Explanation("no_equilibrium" if problem.interaction else "unknown")
         rows = _minimal(coupling, lambda kept: self._bilevel_point(kept) is None)
         # The example keeps to all but one of them, so that it comes as near as any.
         nearer = self._bilevel_point(rows[1:]) if len(rows) > 1 else None
@@ -131,17 +156,15 @@ class _Explainer:
             row_upper=np.where(rows, program.row_upper, np.inf),
             lower=np.where(columns, program.lower, -np.inf),
             upper=np.where(columns, program.upper, np.inf),
-            # Leaving the products out only makes it harder to blame a constraint.
-            products=program.products[:0],
+            # Leaving a product out only makes it harder to blame a constraint.
+            products=self._products[columns[self._products[:, 1:]].all(axis=1)],
         )
         return self._solver.any_point(reduced) is None
 
     def _keeping(self, coupling: list[int]) -> BilevelProblem:
         """The problem with these coupling rows only, and no objective."""
         program = self._problem.high_point
-        is_dropped = np.isin(
-            np.arange(self._height), np.setdiff1d(self._problem.coupling_rows, coupling)
-        )
+        is_dropped = np.isin(np.arange(self._height), np.setdiff1d(self._coupling, coupling))
         reduced = program.but(
             cost=np.zeros(program.width),
             row_lower=np.where(is_dropped, -np.inf, program.row_lower),
@@ -150,17 +173,22 @@ class _Explainer:
         return replace(self._problem, high_point=reduced)
 
     def _bilevel_point(self, coupling: list[int]) -> Floats | None:
+        return self._first_point(self._keeping(coupling))
+
+    def _first_point(self, problem: BilevelProblem) -> Floats | None:
         limit = None if self._clock.remaining == np.inf else self._clock.remaining
-        result, point = Solve("auto", self._backend, {"time_limit": limit}, {})(
-            self._keeping(coupling)
+        result, point = Solve("auto", self._backend, {"time_limit": limit, "gap": np.inf}, {})(
+            problem
         )
+        if result.status is Status.UNBOUNDED:
+            return self._bilevel_point(self._coupling.tolist())
         if point is None and result.status is not Status.INFEASIBLE:
             raise Stopped
         return point
 
     def _ray_variables(self) -> tuple[str, ...]:
         problem = self._problem
-        point = self._solver.any_point(self._keeping([]).high_point)
+        point = self._solver.any_point(self._keeping([]).high_point.but(products=self._products))
         if point is None:
             return ()
         for follower in problem.followers:

@@ -3,14 +3,20 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
+from ..backends.exact import ExactSolver
 from ..core import tolerances
-from ..core.arrays import Floats, as_rows
+from ..core.arrays import Floats, stack
+from ..core.clock import Stopped
+from ..core.errors import NotApplicableError
+from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem, Units
 from ..core.result import Result, Status
-from ..core.scaling import scale_rows
+from ..core.scaling import scale, scale_rows
+from .ties import Ties
 
 _DEFAULT_STEPS = 20
 
@@ -52,57 +58,108 @@ class Frontier:
 
 
 def trace_frontier(
-    problem: BilevelProblem, cost: Floats, units: Units, step: float | None, solve: Solver
+    problem: BilevelProblem,
+    cost: Floats,
+    units: Units,
+    step: float | None,
+    solve: Solver,
+    tie_solver: ExactSolver,
 ) -> Frontier:
-    """`cost` is the second objective, minimised. Each solve lowers its cap by a step."""
-    program = problem.high_point
-    _, factors, whole = scale_rows(as_rows(cost), program.integer)
-    is_complete = bool(whole[0]) and step is None
-    statuses = set()
-
-    def solved(objective: Floats, caps: list[tuple[Floats, float]]) -> Floats | None:
-        capped, names = program.but(cost=objective), problem.row_names + ["frontier"] * len(caps)
-        for row, side in caps:
-            capped = capped.with_rows(row, -np.inf, side)
-        result, point = solve(replace(problem, high_point=capped, row_names=names))
-        statuses.add(result.status)
-        return point
-
-    def best_below(cap: float) -> Floats | None:
-        point = solved(program.cost, [(cost, cap)] if cap < math.inf else [])
-        # With whole steps, the next solve shows whether the point was dominated.
-        if point is None or is_complete:
-            return point
-        tied = solved(cost, [(program.cost, float(program.cost @ point))])
-        return point if tied is None else tied
-
-    points, point = list[Floats](), best_below(math.inf)
-    end = None if point is None else solved(cost, [])
-    lowest = math.inf if end is None else float(cost @ end)
-    if step is None and point is not None:
-        step = 1.0 / factors[0] if is_complete else (cost @ point - lowest) / _DEFAULT_STEPS
-    while point is not None:
-        slack = tolerances.FEASIBILITY * max(1.0, abs(float(program.cost @ point)))
-        while (
-            points
-            and program.cost @ point
-            <= program.cost @ points[-1] + slack * (not is_complete) + tolerances.ROUNDOFF
-        ):
-            points.pop()
-        points.append(point)
-        is_last = cost @ point <= lowest + tolerances.FEASIBILITY / factors[0]
-        is_stopped = statuses & {Status.TIME_LIMIT, Status.INTERRUPTED}
-        point = None if is_last or is_stopped else best_below(max(cost @ point - step, lowest))
-
+    """`cost` is the second objective, minimised."""
+    tracer = _Tracer(problem, cost, solve, tie_solver)
+    is_complete = tracer.is_whole and step is None
+    try:
+        tracer.trace(step, is_complete)
+    except Stopped:
+        tracer.statuses.add(Status.TIME_LIMIT)
     found = tuple(
         FrontierPoint(
-            problem.units.to_user(program.cost @ each),
-            units.to_user(cost @ each),
-            problem.values_by_name(each),
+            problem.units.to_user(first), units.to_user(second), problem.values_by_name(point)
         )
-        for each in points
+        for first, second, point in tracer.reached
     )
     # Only the first solve can prove that there is no point at all.
-    statuses -= {Status.INFEASIBLE} if found else set()
+    statuses = tracer.statuses - ({Status.INFEASIBLE} if found else set())
     status = max(statuses, key=list(Status).index)
     return Frontier(found, status, is_complete and status is Status.OPTIMAL)
+
+
+class _Reached(NamedTuple):
+    first: float
+    second: float
+    point: Floats
+
+
+class _Tracer:
+    """Each solve lowers a cap on the second objective. Ties count at their worst for each."""
+
+    def __init__(
+        self, problem: BilevelProblem, cost: Floats, solve: Solver, tie_solver: ExactSolver
+    ) -> None:
+        self._problem, self._solve, self._tie_solver = problem, solve, tie_solver
+        self._first, self._second = problem.high_point.cost, cost
+        _, factors, whole = scale_rows(stack(self._first, cost), problem.high_point.integer)
+        self._first_unit, self._second_unit = 1.0 / factors
+        self.is_whole = bool(whole[1])
+        self.reached: list[_Reached] = []
+        self.statuses: set[Status] = set()
+
+    def trace(self, step: float | None, is_complete: bool) -> None:
+        last = self._best_below(math.inf, is_complete)
+        if last is None:
+            return
+        self._keep(last)
+        end = self._solved(self._second, None)
+        if end is None:
+            return
+        # A finer step would be lost in the tolerances.
+        finest = self._second_unit * (1.0 if self.is_whole else 10 * tolerances.FEASIBILITY)
+        even = 0.0 if is_complete else (last.second - end.second) / _DEFAULT_STEPS
+        step = max(even if step is None else step, finest)
+        while last.second > end.second + finest / 2:
+            if self.statuses & {Status.TIME_LIMIT, Status.INTERRUPTED}:
+                return
+            following = self._best_below(max(last.second - step, end.second), is_complete)
+            if following is None or following.second > last.second - finest / 4:
+                # The end is under every cap, so this is a failure to resolve the step.
+                self.statuses.add(Status.FEASIBLE)
+                return
+            self._keep(last := following)
+
+    def _keep(self, new: _Reached) -> None:
+        slack = self._first_unit * tolerances.FEASIBILITY + tolerances.NOISE * abs(new.first)
+        while self.reached and new.first <= self.reached[-1].first + slack:
+            self.reached.pop()
+        self.reached.append(new)
+
+    def _best_below(self, cap: float, is_complete: bool) -> _Reached | None:
+        best = self._solved(self._first, (self._second, cap) if cap < math.inf else None)
+        # With whole steps, the next solve shows whether the point was dominated.
+        if best is None or is_complete:
+            return best
+        return self._solved(self._second, (self._first, best.first)) or best
+
+    def _solved(self, objective: Floats, cap: tuple[Floats, float] | None) -> _Reached | None:
+        program, names = self._problem.high_point.but(cost=objective), self._problem.row_names
+        if cap is not None:
+            program, names = program.with_rows(cap[0], -np.inf, cap[1]), [*names, "frontier"]
+        result, point = self._solve(replace(self._problem, high_point=program, row_names=names))
+        self.statuses.add(result.status)
+        if point is None:
+            return None
+        first, second = (self._worst(cost, point) for cost in (self._first, self._second))
+        return _Reached(float(self._first @ first), float(self._second @ second), first)
+
+    def _worst(self, cost: Floats, point: Floats) -> Floats:
+        """The point with the responses that pessimistic followers choose against this cost."""
+        if not self._problem.is_pessimistic:
+            return point
+        problem = scale(replace(self._problem, high_point=self._problem.high_point.but(cost=cost)))
+        views = [FollowerView(problem, each) for each in problem.followers if each.is_pessimistic]
+        worst = Ties(problem, views, self._tie_solver).worst_case(point).point
+        if worst is None:
+            raise NotApplicableError(
+                "A pessimistic follower's ties can make one of the two objectives arbitrarily bad."
+                " Bound the follower's variables."
+            )
+        return worst

@@ -34,6 +34,7 @@ class Run:
         backend: Backend,
         request: Request,
         gap: float,
+        column_units: Floats | None = None,
     ) -> None:
         self.problem, self.backend, self.request = problem, backend, request
         self.clock = request.clock
@@ -51,6 +52,7 @@ class Run:
         self.is_blind = False
         """Whether the search runs without an objective, because its relaxation is unbounded."""
         self._verifier, self._gap = verifier, gap
+        self._column_units = column_units
         self._bound = -math.inf
         self._lowest_rejected = math.inf
         self._settled: set[bytes] = set()
@@ -70,6 +72,10 @@ class Run:
 
     def prunes(self, relaxed_value: float) -> bool:
         return not self.is_blind and self.cannot_improve(relaxed_value)
+
+    def in_users_units(self, point: Floats) -> Floats:
+        units = self._column_units
+        return point if units is None else point[: len(units)] * units
 
     def solver(self, quick: bool = False) -> ExactSolver:
         return ExactSolver(self.backend, replace(self.request, quick=quick))
@@ -119,7 +125,7 @@ class Run:
         if self.cannot_improve(value):
             return False
         with self.clock.extended(GRACE_SECONDS):
-            verification = self._verifier.check(point)
+            verification = self._verifier.check(self.in_users_units(point))
         self.statistics["verifications"] += 1
         if not verification:
             return False

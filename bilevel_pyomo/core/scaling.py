@@ -16,6 +16,7 @@ from .problem import BilevelProblem, Follower, Units
 from .program import Program
 
 _LARGEST_DENOMINATOR = 10**7
+_LEAST_REAL = 1 / 8
 _LARGEST_EXACT = 2.0**52
 
 
@@ -60,6 +61,11 @@ def scale_rows(
     factors = 2.0 ** -np.rint((np.log2(smallest) + np.log2(largest)) / 2)
 
     over_integers = ~rows_touching(matrix, ~integer)
+    # A big M on an integer, which is rounded exactly, must not widen the others' tolerance.
+    real = reduce_rows(np.maximum, matrix, size * ~integer[matrix.indices], 0.0)
+    least = _LEAST_REAL / np.where(over_integers, np.inf, real + (real == 0))
+    least = np.minimum(least, tolerances.LARGEST_INTEGER / largest)
+    factors = np.maximum(factors, np.ldexp(0.5, np.frexp(least)[1]) * (least > 0))
     is_whole = (size == np.rint(size)) & (size < _LARGEST_EXACT)
     whole = over_integers & reduce_rows(np.logical_and, matrix, is_whole, True)
     divisors = reduce_rows(np.gcd, matrix, np.where(is_whole, size, 1).astype(np.int64), 1)

@@ -17,7 +17,9 @@ from ..algorithms.options import parse_options
 from ..algorithms.reformulate import reformulate
 from ..algorithms.solve import Settings, Solve
 from ..algorithms.verification import Verification, verify_point
-from ..backends.protocol import Backend
+from ..backends.exact import ExactSolver
+from ..backends.protocol import Backend, Request
+from ..backends.registry import backends_for
 from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import Clock, Stopped
@@ -126,10 +128,13 @@ def frontier(
 
     def solve_capped(capped: BilevelProblem) -> tuple[Result, Floats | None]:
         limit = None if time_limit is None else clock.remaining
-        return Solve(method, backend, {"time_limit": limit}, options)(capped)
+        # Within the usual gap, a large objective could hide whole points of the curve.
+        gap = tolerances.ROUNDOFF if problem.is_plain else tolerances.GAP
+        return Solve(method, backend, {"time_limit": limit, "gap": gap}, options)(capped)
 
     names = extraction.levels[0].objective.name, second_objective.name
-    return replace(trace_frontier(problem, *second, step, solve_capped), names=names)
+    tie_solver = ExactSolver(backends_for(backend)[0], Request(clock))
+    return replace(trace_frontier(problem, *second, step, solve_capped, tie_solver), names=names)
 
 
 def read(path: str | PathLike[str], aux: str | PathLike[str] | None = None) -> Any:
