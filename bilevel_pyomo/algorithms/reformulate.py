@@ -17,6 +17,7 @@ from ..core.interdiction import Game
 from ..core.problem import BilevelProblem, Units
 from ..core.program import Program
 from ..core.reformulation import Reformulation, Report, high_point
+from ..core.scaling import is_badly_scaled
 from ..reformulations.dual_model import DualModel
 from ..reformulations.interdiction import InterdictionMaster
 from ..reformulations.kkt import KktOptions, kkt
@@ -77,6 +78,8 @@ def reformulate(
             )
         if kind is not Iteration:
             model = DualModel(problem, facts.solver, is_scaled=False)
+            if is_badly_scaled(facts.scaled):
+                model.notes.append("the model is badly scaled, so verify a solver's answer to this")
             if method == "kkt":
                 return kkt(model, options, bounds_pairs), None
             return strong_duality(model), None

@@ -17,13 +17,15 @@ from ..core.column_units import in_units, natural_units
 from ..core.errors import OptionError, SolverError
 from ..core.problem import BilevelProblem
 from ..core.result import Result, Status, relative_gap
-from ..core.scaling import scale
+from ..core.scaling import is_badly_scaled, scale
 from .facts import Facts, has_crossed_bounds
 from .methods import METHODS, Method, NoOptions, choose, methods_for
+from .multipliers import Multipliers
 from .options import option_names, parse_options, reject_unknown
 from .oracle import UnboundedFollower
 from .progress import showing_progress
 from .run import GapClosed, Run, UnboundedProblem
+from .second_opinion import OTHER_SOLVER, Answer, reconsidered
 from .verification import Verifier
 from .warm_start import try_start
 
@@ -62,12 +64,35 @@ class Solve:
         self.clock = Clock(self._settings.time_limit)
         self._method, self._backend = method, self._backends[0].name
         self._run: Run | None = None
-        self._verifier: Verifier | None = None
+        self._scaled: BilevelProblem | None = None
 
-    def __call__(
-        self, problem: BilevelProblem, start: Floats | None = None
-    ) -> tuple[Result, Floats | None]:
+    def __call__(self, problem: BilevelProblem, start: Floats | None = None) -> Answer:
         """The result, and its verified point if it has one. NaN in `start` is a missing value."""
+        answer = self._attempt(problem, start)
+        if not self._is_in_doubt(answer[0]):
+            return answer
+
+        def solve_again(seconds: float, point: Floats | None) -> Answer:
+            settings = {"time_limit": seconds, "gap": self._settings.gap}
+            # The cut only adds speed, and with it numbers of yet other sizes.
+            other = Solve("auto", OTHER_SOLVER[self._backend], settings, {"duality_cut": False})
+            return other._attempt(problem, point)
+
+        return reconsidered(answer, solve_again, problem.units, self.clock)
+
+    def _is_in_doubt(self, result: Result) -> bool:
+        """A gap that the method itself leaves is no sign of numerical trouble."""
+        run = self._run
+        return (
+            run is not None
+            and result.status
+            in (Status.OPTIMAL, Status.INFEASIBLE, Status.FEASIBLE, Status.UNKNOWN)
+            and not (run.note or run.assumptions or METHODS[self._method].is_heuristic)
+            and self._backend in OTHER_SOLVER
+            and is_badly_scaled(run.problem)
+        )
+
+    def _attempt(self, problem: BilevelProblem, start: Floats | None) -> Answer:
         clock, proved, message = self.clock, None, ""
         try:
             with (
@@ -112,11 +137,12 @@ class Solve:
         backend = method.backend_among(facts, self._backends) or self._backends[0]
         self._method, self._backend = method.name, backend.name
         options = method.own_options(self._options)
-        self._verifier = Verifier(
+        self._scaled = facts.scaled
+        verifier = Verifier(
             problem, facts.scaled if natural is problem else scale(problem), backend, request
         )
         working = method.problem(facts, options)
-        self._run = run = Run(working, self._verifier, backend, request, self._settings.gap, units)
+        self._run = run = Run(working, verifier, backend, request, self._settings.gap, units)
         run.statistics["follower_fixing"] = facts.fixed_follower_columns(working)
         if has_crossed_bounds(working):
             run.raise_bound(math.inf)
@@ -136,16 +162,16 @@ class Solve:
             raise OptionError("Option heuristic needs a method that works on the linear problem.")
         choose([heuristic], facts, self._backends, {}).solve(run, facts, NoOptions())
 
-    def _duals(self, point: Floats) -> dict[str, float]:
-        """Empty if they cannot be had in time."""
-        if self._verifier is None:
-            return {}
+    def _duals(self, run: Run, point: Floats) -> dict[str, float]:
+        """Empty if they cannot be had in time. The units of the columns do not change them."""
+        problem = self._scaled or run.problem
         with (
             suppress(Stopped, SolverError),
             self.clock.extended(GRACE_SECONDS),
             self.clock.pacing(),
         ):
-            return self._verifier.multipliers.row_duals(point)
+            own = problem.high_point.with_products(point[: problem.high_point.width])
+            return Multipliers(problem, run.solver()).row_duals(own)
         return {}
 
     def _standing(self) -> tuple[float | None, float]:
@@ -158,9 +184,7 @@ class Solve:
         objective = run.verification.objective
         return objective, objective if run.bound == run.value else to_user(run.bound)
 
-    def _result(
-        self, problem: BilevelProblem, status: Status | None, message: str
-    ) -> tuple[Result, Floats | None]:
+    def _result(self, problem: BilevelProblem, status: Status | None, message: str) -> Answer:
         run = self._run
         objective, bound = self._standing()
         if run is None or status in (Status.UNBOUNDED, Status.INFEASIBLE):
@@ -181,7 +205,7 @@ class Solve:
             follower_objectives=run.verification.follower_objectives,
             verified=True,
             values=problem.values_by_name(point),
-            duals=self._duals(point),
+            duals=self._duals(run, run.point),
             seconds=self.clock.elapsed,
         ), point
 

@@ -86,7 +86,11 @@ def clear_of(limits: Floats) -> Floats:
 
     A solver takes a bound that is a hair off a vertex for the vertex, and so loses that vertex.
     """
-    raised = limits + tolerances.CLEAR + tolerances.FEASIBILITY * abs(limits)
+    raised = (
+        limits
+        + tolerances.CLEAR
+        + tolerances.FEASIBILITY * np.minimum(abs(limits), tolerances.INFINITY)
+    )
     return np.ceil(raised * _GRID) / _GRID
 
 

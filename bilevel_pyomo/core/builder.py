@@ -139,6 +139,10 @@ class Builder:
         vars(twin).update({name: copy.copy(value) for name, value in vars(self).items()})
         return twin
 
+    def become(self, grown: "Builder") -> None:
+        """Take over what was added to a copy."""
+        vars(self).update(vars(grown))
+
     def _widened(self, part: Any) -> Matrix:
         rows = as_rows(part)
         shape = rows.shape[0], self.width

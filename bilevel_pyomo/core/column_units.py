@@ -51,7 +51,10 @@ def natural_units(problem: BilevelProblem) -> Floats:
     powers = _with_products(np.rint(_fitted(sizes, problem, is_free)) * is_free, problem)
     is_clear = abs(powers).max() > _BAD_SPREAD - _GOOD_SPREAD
     is_good = _spread(sizes, powers, with_large_sides=False) <= _GOOD_SPREAD
-    return 2.0**powers if is_clear and is_good else ones
+    # Large values in a narrow range, such as time stamps, are no reason for a large unit.
+    ranges = (program.upper - program.lower) / 2.0**powers
+    is_resolved = (ranges[(powers > 0) & (ranges > 0)] >= 2.0**-_GOOD_SPREAD).all()
+    return 2.0**powers if is_clear and is_good and is_resolved else ones
 
 
 def in_units(problem: BilevelProblem, units: Floats) -> BilevelProblem:

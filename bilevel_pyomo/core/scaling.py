@@ -10,7 +10,7 @@ from fractions import Fraction
 import numpy as np
 
 from . import tolerances
-from .arrays import Floats, Mask, Matrix, as_rows, reduce_rows, rows_touching, with_entries
+from .arrays import Floats, Mask, Matrix, as_rows, reduce_rows, rows_touching, stack, with_entries
 from .clock import checkpoint, paced
 from .problem import BilevelProblem, Follower, Units
 from .program import Program
@@ -79,6 +79,23 @@ def scale_rows(
     data = matrix.data * np.repeat(factors, lengths)
     data = np.where(np.repeat(whole, lengths), np.rint(data), data)
     return with_entries(matrix, data), factors, whole
+
+
+def spreads(matrix: Matrix) -> Floats:
+    """Each row's largest coefficient over its smallest."""
+    largest, smallest = (
+        reduce_rows(end, matrix, abs(matrix.data), 1.0) for end in (np.maximum, np.minimum)
+    )
+    return largest / smallest
+
+
+def is_badly_scaled(problem: BilevelProblem) -> bool:
+    """Whether a scaled problem still has numbers that can defeat a solver's tolerances."""
+    program, limit = problem.high_point, tolerances.WIDEST_RANGE
+    ends = abs(np.concatenate([program.lower, program.upper, program.row_lower, program.row_upper]))
+    rows = stack(program.matrix, program.cost, problem.follower_cost)
+    limits = np.where(rows_touching(rows, ~program.integer), tolerances.SAFE_BIG_M, limit)
+    return bool((ends[np.isfinite(ends)] > limit).any() or (spreads(rows) > limits).any())
 
 
 def whole_rows(matrix: Matrix, integer: Mask) -> Mask:

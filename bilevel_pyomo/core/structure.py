@@ -6,7 +6,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import entry_rows
-from .bounds import largest_activity, one_sided, smallest_activity
+from .bounds import clear_of, largest_activity, one_sided, propagate, smallest_activity
 from .clock import paced
 from .problem import BilevelProblem
 from .program import Program
@@ -22,7 +22,7 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
     """
     if not problem.is_plain:
         return problem
-    problem = _with_parallel_rows_merged(problem)
+    problem = _with_huge_bounds_tightened(_with_parallel_rows_merged(problem))
     for _ in range(_ROUNDS):
         before = problem.high_point.matrix.nnz
         problem = _with_bound_rows_folded(problem)
@@ -69,6 +69,19 @@ def _with_parallel_rows_merged(problem: BilevelProblem) -> BilevelProblem:
                     row_lower[first], row_upper[first] = low, high
                     row_lower[row], row_upper[row] = -np.inf, np.inf
     return replace(problem, high_point=program.but(row_lower=row_lower, row_upper=row_upper))
+
+
+def _with_huge_bounds_tightened(problem: BilevelProblem) -> BilevelProblem:
+    """Where 1e9 stands in for "no bound", the follower's own rows often give a modest one."""
+    program, limit = problem.high_point, tolerances.SAFE_BIG_M
+    ends = np.array([-program.lower, program.upper])
+    is_huge = problem.is_follower_column & np.isfinite(ends) & (ends > limit)
+    implied = propagate(program.keeping_rows(problem.follower_rows)) if is_huge.any() else None
+    if implied is None:
+        return problem
+    clear = np.ceil(clear_of(np.array([-implied.lower, implied.upper])))
+    lowest, highest = np.where(is_huge, np.minimum(ends, clear), ends)
+    return replace(problem, high_point=program.but(lower=0.0 - lowest, upper=highest))
 
 
 def _with_idle_rows_emptied(program: Program) -> Program:

@@ -48,6 +48,13 @@ SAFE_COEFFICIENT = 1e5
 SAFE_BIG_M = 1e4
 """The largest M chosen unasked. Times a solver's integrality tolerance, it stays well below 1."""
 
+WIDEST_RANGE = 1e6
+"""With a larger bound, side or ratio within a row, a problem is badly scaled. Where the row holds
+a continuous column, SAFE_BIG_M is the limit on that ratio."""
+
+WIDEST_CUT = 3e4
+"""The largest ratio of coefficients within a row of the duality cut."""
+
 LARGEST_FACTOR = 1e7
 """The largest bound from which a product is linearised."""
 

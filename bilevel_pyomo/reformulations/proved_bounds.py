@@ -16,7 +16,7 @@ from ..core.arrays import Floats, Indices
 from ..core.bounds import clear_of, largest_activity, propagate, smallest_activity
 from ..core.builder import Builder
 from ..core.program import Program
-from ..core.scaling import round_down, round_up, scale_program
+from ..core.scaling import round_down, round_up, scale_program, spreads
 from .dual_structure import structural_bounds
 from .duality import DualSystem
 from .products import add_envelope
@@ -99,11 +99,17 @@ def add_gap(
 
 
 def add_relaxed_gap(system: DualSystem, builder: Builder, bounds: ProvedBounds) -> None:
-    """Valid rows: the duality gap with each of its new products replaced by its envelope."""
-    width = builder.width
-    products, wider = add_gap(system, builder, bounds)
-    add_envelope(builder, [str(k + 1) for k in range(len(products))], products, wider.box)
-    builder.drop_products(products[products[:, 0] >= width])
+    """Valid rows: the duality gap with each of its new products replaced by its envelope.
+
+    They turn sides and bounds into coefficients, so they are left out where those are too unlike.
+    """
+    trial = builder.copy()
+    products, wider = add_gap(system, trial, bounds)
+    add_envelope(trial, [str(k + 1) for k in range(len(products))], products, wider.box)
+    trial.drop_products(products[products[:, 0] >= builder.width])
+    added = trial.program().matrix[builder.height :]
+    if spreads(added).max(initial=1.0) <= tolerances.WIDEST_CUT:
+        builder.become(trial)
 
 
 def tighten_by_lp(
