@@ -94,6 +94,9 @@ def test_integers_without_bounds_end_in_every_search(backend, capfd):
     for method in ("auto", "value_function", "xu_wang", "watermelon"):
         model = build(Level("min x", x=integer(0, 3)), parity)
         assert bp.solve(model, method, backend, time_limit=60).status == "infeasible"
+    leader = Level("min y", "a == 2*b + 2*x", "a == 2*c + 1", x=BINARY, a=free, b=free, c=free)
+    game = build(leader, Level("max y", "y + x <= 1", y=BINARY))
+    assert bp.solve(game, "interdiction", backend, time_limit=60).status == "infeasible"
     # SoPlex fails on this relaxation, and SCIP says so on standard error.
     rows = "2*a - 6*u - 4*v <= -1", "3*b + 2*u + 5*v - 5*w <= 1.5", "a - u - 5*w <= -14"
     rows += ("4*a - 4*b + 5*u + 3*v + w <= 25.5",)

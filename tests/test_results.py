@@ -16,7 +16,7 @@ from bilevel_pyomo.algorithms.solve import Solve
 from bilevel_pyomo.backends.highs import Highs, HighsSession
 from bilevel_pyomo.backends.protocol import Ending, Outcome
 from bilevel_pyomo.cli.main import main
-from bilevel_pyomo.core import clock, column_units
+from bilevel_pyomo.core import clock, coordinates
 from bilevel_pyomo.core.clock import Clock
 
 from .cases import BINARY, LINEAR, Level, build, integer, real
@@ -236,6 +236,57 @@ def test_a_loose_gap_is_honoured_and_reported():
             6,
             id="a tiny dual at its proved bound",
         ),
+        pytest.param(
+            Level("min a + 2*b - 6*y + z", a=integer(0, 4), b=real(0, 1e8)),
+            Level(
+                "max 4*y + 2*z",
+                "5*a + b - 2*y + z <= -1",
+                "3*a - b - 4*y - z <= 8",
+                "5*a + 4*b + 2*y + 5*z <= 20",
+                y=real(0, 1e9),
+                z=real(0, 1e8),
+            ),
+            -60,
+            id="huge bounds for none",
+        ),
+        pytest.param(
+            Level(
+                "min 25*a - 5*b - 2*w - 2*y + 7*z",
+                "w <= 1e5*a",
+                "3*y + z <= 7 + 1e5*b",
+                a=BINARY,
+                b=BINARY,
+                w=real(0, 10),
+            ),
+            Level(
+                "min y + 7*z",
+                "5*y + 5*z + w >= 24",
+                "y <= 1e5*b",
+                "y + z + 5*w <= 1e5*(1 - a)",
+                y=real(0, 50),
+                z=real(0, 50),
+            ),
+            -14.6,
+            id="a big M in a continuous follower",
+        ),
+        pytest.param(
+            Level("min 5*x + 2*u + 4*v + 1e-6*w", "5*x - 6*u - 6*v <= 4", x=real(0, 5)),
+            Level(
+                "min 3*u + v + 1e-6*w",
+                "u + v + w + x >= 1000004",
+                u=real(0, 6),
+                v=real(0, 6),
+                w=real(0, 1e6),
+            ),
+            17,
+            id="a large side",
+        ),
+        pytest.param(
+            Level("min (y - 1e9) - 2*(x - 1e9)", x=real(1e9, 1e9 + 5)),
+            Level("min y", "19*(y - 1e9) >= 40*(x - 1e9) - 7", y=real(1e9, 1e9 + 5)),
+            -0.35,
+            id="time stamps",
+        ),
     ],
 )
 def test_awkward_numbers(leader, follower, answer, backend):
@@ -245,7 +296,7 @@ def test_awkward_numbers(leader, follower, answer, backend):
 
 def test_a_proved_bound_leaves_room_around_the_dual_that_attains_it(monkeypatch):
     """With the variables left in their awkward units, SCIP called this optimal at 9.21."""
-    monkeypatch.setattr(column_units, "_BAD_SPREAD", math.inf)
+    monkeypatch.setattr(coordinates, "_BAD_SPREAD", math.inf)
     leader = Level(
         "min b - 200*y + 0.003*z - 20*u",
         "4*b - 4*a + 400*y - 0.001*z <= 6",
@@ -268,6 +319,20 @@ def test_values_duals_and_a_start_stay_in_the_users_units():
     assert result.values == pytest.approx({"upper.x": 2e6, "lower.y": 2e-6})
     assert result.duals == pytest.approx({"lower.rows[1]": -2})
     assert next(objective for _, objective, _ in result.history if objective) == pytest.approx(-2)
+
+
+@pytest.mark.parametrize(("limit", "status"), [(1e8, "optimal"), (9, "infeasible")])
+def test_the_other_solver_corrects_a_false_proof_on_a_badly_scaled_model(
+    limit, status, monkeypatch
+):
+    """HiGHS is made to lie. Among ordinary numbers it is believed."""
+    monkeypatch.setattr(HighsSession, "solve", lambda *_: Outcome(Ending.INFEASIBLE))
+    model = build(Level("min x - 2*y", x=real(0, limit)), Level("min y", "y >= x", y=real(0, 3)))
+    result = bp.solve(model, backend="highs")
+    assert result.status == status
+    if status == "optimal":
+        assert (result.objective, result.backend, model.lower.y.value) == (-3, "scip", 3)
+        assert "badly scaled" in result.message
 
 
 def test_a_solve_is_silent_unless_asked_and_repeats_identically(capfd):

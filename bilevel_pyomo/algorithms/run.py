@@ -9,6 +9,7 @@ from ..backends.exact import ExactSolver
 from ..backends.protocol import Backend, Request, Solution
 from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS
+from ..core.coordinates import Coordinates
 from ..core.problem import BilevelProblem
 from ..core.program import value_tolerance
 from .oracle import Oracle, Response
@@ -34,7 +35,7 @@ class Run:
         backend: Backend,
         request: Request,
         gap: float,
-        column_units: Floats | None = None,
+        coordinates: Coordinates | None = None,
     ) -> None:
         self.problem, self.backend, self.request = problem, backend, request
         self.clock = request.clock
@@ -52,7 +53,7 @@ class Run:
         self.is_blind = False
         """Whether the search runs without an objective, because its relaxation is unbounded."""
         self._verifier, self._gap = verifier, gap
-        self._column_units = column_units
+        self.coordinates = coordinates or Coordinates.users(problem)
         self._bound = -math.inf
         self._lowest_rejected = math.inf
         self._settled: set[bytes] = set()
@@ -72,10 +73,6 @@ class Run:
 
     def prunes(self, relaxed_value: float) -> bool:
         return not self.is_blind and self.cannot_improve(relaxed_value)
-
-    def in_users_units(self, point: Floats) -> Floats:
-        units = self._column_units
-        return point if units is None else point[: len(units)] * units
 
     def solver(self, quick: bool = False) -> ExactSolver:
         return ExactSolver(self.backend, replace(self.request, quick=quick))
@@ -125,7 +122,7 @@ class Run:
         if self.cannot_improve(value):
             return False
         with self.clock.extended(GRACE_SECONDS):
-            verification = self._verifier.check(self.in_users_units(point))
+            verification = self._verifier.check(self.coordinates.to_user(point))
         self.statistics["verifications"] += 1
         if not verification:
             return False

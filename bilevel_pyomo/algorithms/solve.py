@@ -6,14 +6,12 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
-import numpy as np
-
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS, Clock, Stopped
-from ..core.column_units import in_units, natural_units
+from ..core.coordinates import Coordinates
 from ..core.errors import OptionError, SolverError
 from ..core.problem import BilevelProblem
 from ..core.result import Result, Status, relative_gap
@@ -128,8 +126,11 @@ class Solve:
         request = Request(self.clock, self._settings.threads)
         # The user's M values are in the user's units.
         is_given = self._options.get("big_m") is not None
-        units = np.ones(problem.high_point.width) if is_given else natural_units(problem)
-        natural, fixing = in_units(problem, units), self._options.get("follower_fixing", True)
+        coordinates = Coordinates.users(problem) if is_given else Coordinates.natural(problem)
+        natural, fixing = (
+            coordinates.applied_to(problem),
+            self._options.get("follower_fixing", True),
+        )
         facts = Facts(natural, self._backends[0], request, fixing)
         # Choosing may take an LP or two, and a refusal is worth more than an early stop.
         with self.clock.extended(GRACE_SECONDS):
@@ -142,13 +143,13 @@ class Solve:
             problem, facts.scaled if natural is problem else scale(problem), backend, request
         )
         working = method.problem(facts, options)
-        self._run = run = Run(working, verifier, backend, request, self._settings.gap, units)
+        self._run = run = Run(working, verifier, backend, request, self._settings.gap, coordinates)
         run.statistics["follower_fixing"] = facts.fixed_follower_columns(working)
         if has_crossed_bounds(working):
             run.raise_bound(math.inf)
             return
         if start is not None and self._settings.warm_start:
-            try_start(run, start / units)
+            try_start(run, coordinates.from_user(start))
         if heuristic := self._settings.heuristic:
             self._run_first(METHODS[heuristic], facts, run)
         method.solve(run, facts, options)
@@ -197,7 +198,7 @@ class Solve:
         result = self._result_without_point(status, bound, message)
         if objective is None or run is None or run.verification is None or run.point is None:
             return result, None
-        point = problem.high_point.with_products(run.in_users_units(run.point))
+        point = problem.high_point.with_products(run.coordinates.to_user(run.point))
         return replace(
             result,
             objective=objective,

@@ -52,9 +52,6 @@ WIDEST_RANGE = 1e6
 """With a larger bound, side or ratio within a row, a problem is badly scaled. Where the row holds
 a continuous column, SAFE_BIG_M is the limit on that ratio."""
 
-WIDEST_CUT = 3e4
-"""The largest ratio of coefficients within a row of the duality cut."""
-
 LARGEST_FACTOR = 1e7
 """The largest bound from which a product is linearised."""
 

@@ -16,7 +16,7 @@ from ..core.arrays import Floats, Indices
 from ..core.bounds import clear_of, largest_activity, propagate, smallest_activity
 from ..core.builder import Builder
 from ..core.program import Program
-from ..core.scaling import round_down, round_up, scale_program, spreads
+from ..core.scaling import is_badly_scaled, round_down, round_up, scale_program, spreads
 from .dual_structure import structural_bounds
 from .duality import DualSystem
 from .products import add_envelope
@@ -108,7 +108,8 @@ def add_relaxed_gap(system: DualSystem, builder: Builder, bounds: ProvedBounds) 
     add_envelope(trial, [str(k + 1) for k in range(len(products))], products, wider.box)
     trial.drop_products(products[products[:, 0] >= builder.width])
     added = trial.program().matrix[builder.height :]
-    if spreads(added).max(initial=1.0) <= tolerances.WIDEST_CUT:
+    limit = tolerances.SAFE_BIG_M if is_badly_scaled(system.problem) else tolerances.WIDEST_RANGE
+    if spreads(added).max(initial=1.0) <= limit:
         builder.become(trial)
 
 

@@ -1,15 +1,16 @@
-"""Measure continuous columns in units that suit the tolerances: watts become megawatts.
+"""Origins and units of the columns that suit the tolerances: watts become megawatts.
 
 The units are a least-squares fit to the logarithms of all coefficients, sides and bounds (Curtis
 and Reid, 1972), rounded to powers of two. A big M would mislead that fit, so it is used only if it
 turns a badly scaled problem into a well scaled one.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy import sparse
 
+from . import tolerances
 from .arrays import (
     Floats,
     Mask,
@@ -32,7 +33,63 @@ _SIDE_WEIGHT = 0.1
 _STEPS = 100
 
 
-def natural_units(problem: BilevelProblem) -> Floats:
+@dataclass(frozen=True)
+class Coordinates:
+    """The user's point is `offsets + units * point`."""
+
+    offsets: Floats
+    units: Floats
+
+    @staticmethod
+    def users(problem: BilevelProblem) -> "Coordinates":
+        return Coordinates(np.zeros(problem.high_point.width), np.ones(problem.high_point.width))
+
+    @staticmethod
+    def natural(problem: BilevelProblem) -> "Coordinates":
+        shifted = replace(Coordinates.users(problem), offsets=_offsets(problem))
+        return replace(shifted, units=_natural_units(shifted.applied_to(problem)))
+
+    def to_user(self, point: Floats) -> Floats:
+        """Any columns past the problem's own are dropped."""
+        return self.offsets + self.units * point[: len(self.units)]
+
+    def from_user(self, point: Floats) -> Floats:
+        return (point - self.offsets) / self.units
+
+    def applied_to(self, problem: BilevelProblem) -> BilevelProblem:
+        """The followers' objectives keep their optima, but not their constants."""
+        if (self.units == 1).all() and not self.offsets.any():
+            return problem
+        program, matrix = problem.high_point, problem.high_point.matrix
+        shift, constant = matrix @ self.offsets, problem.units.to_user(program.cost @ self.offsets)
+        moved = program.but(
+            cost=program.cost * self.units,
+            lower=self.from_user(program.lower),
+            upper=self.from_user(program.upper),
+            matrix=with_entries(matrix, matrix.data * self.units[matrix.indices]),
+            row_lower=program.row_lower - shift,
+            row_upper=program.row_upper - shift,
+        )
+        followers = tuple(map(self._moved, problem.followers))
+        units = replace(problem.units, constant=constant)
+        return replace(problem, high_point=moved, units=units, followers=followers)
+
+    def _moved(self, follower: Follower) -> Follower:
+        own = Coordinates(self.offsets[follower.columns], self.units[follower.columns])
+
+        def oracle(point: Floats) -> Floats | None:
+            values = follower.oracle(self.to_user(point)) if follower.oracle else None
+            return None if values is None else own.from_user(values)
+
+        return replace(
+            follower,
+            cost=follower.cost * own.units,
+            other_cost=follower.other_cost * self.units[follower.other_columns],
+            oracle=oracle if follower.oracle else None,
+        )
+
+
+def _natural_units(problem: BilevelProblem) -> Floats:
     """What one unit of each column should be. All ones, unless that clearly helps."""
     program, ones = problem.high_point, np.ones(problem.high_point.width)
     is_free = ~program.integer & ~problem.is_product
@@ -57,31 +114,13 @@ def natural_units(problem: BilevelProblem) -> Floats:
     return 2.0**powers if is_clear and is_good and is_resolved else ones
 
 
-def in_units(problem: BilevelProblem, units: Floats) -> BilevelProblem:
-    """The problem whose points, times the units, are the given one's."""
-    if (units == 1).all():
-        return problem
+def _offsets(problem: BilevelProblem) -> Floats:
+    """The level of each column that varies little around a large one, as time stamps do."""
     program = problem.high_point
-    matrix = with_entries(program.matrix, program.matrix.data * units[program.matrix.indices])
-    box = {"lower": program.lower / units, "upper": program.upper / units}
-    return replace(
-        problem,
-        high_point=program.but(cost=program.cost * units, matrix=matrix, **box),
-        followers=tuple(_follower_in_units(each, units) for each in problem.followers),
-    )
-
-
-def _follower_in_units(follower: Follower, units: Floats) -> Follower:
-    def oracle(point: Floats) -> Floats | None:
-        values = follower.oracle(point * units) if follower.oracle else None
-        return None if values is None else values / units[follower.columns]
-
-    return replace(
-        follower,
-        cost=follower.cost * units[follower.columns],
-        other_cost=follower.other_cost * units[follower.other_columns],
-        oracle=oracle if follower.oracle else None,
-    )
+    level = np.rint(np.clip(0.0, program.lower, program.upper))
+    is_far = abs(level) > tolerances.SAFE_BIG_M * np.maximum(program.upper - program.lower, 1.0)
+    is_far[program.products.ravel()] = is_far[problem.duals[:, 0]] = False
+    return np.where(is_far, level, 0.0)
 
 
 def _follower_costs(problem: BilevelProblem) -> Matrix:
