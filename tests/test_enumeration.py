@@ -140,3 +140,18 @@ def test_a_heuristic_brackets_the_optimum_alone_and_keeps_it_as_a_start(method):
             assert (result.status == "optimal") == (result.objective == pytest.approx(result.bound))
         assert_solves(spec, heuristic=method)
     assert "feasible" in statuses
+
+
+@pytest.mark.parametrize(
+    ("make", "seed", "method", "backend"),
+    [
+        pytest.param(interdiction_spec, 1304, "interdiction", "highs", id="no profit is left open"),
+        pytest.param(
+            random_spec, 4885, "strong_duality", "scip", id="a follower feasible by a hair"
+        ),
+        pytest.param(random_spec, 8821, "strong_duality", "scip", id="spatial branching fails"),
+    ],
+)
+def test_what_the_long_run_has_found(make, seed, method, backend):
+    spec = in_other_units(make("continuous", seed), seed, seed % 5)
+    assert_solves_in_any_disguise(spec, seed, method=method, backend=backend)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 
 from ..backends.exact import ExactSolver, OutOfNodes
 from ..core.arrays import Floats
+from ..core.errors import SolverError
 from ..core.reformulation import Reformulation
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
@@ -39,10 +40,20 @@ def solve_by_kkt(run: Run, options: KktSolveOptions) -> None:
 
 
 def solve_by_strong_duality(run: Run, facts: Facts) -> None:
-    if facts.compact_dual is None:
-        _solve(run, facts.strong_duality, run.solver())
-    else:
+    if facts.compact_dual is not None:
         solve_compact_dual(run, facts.compact_dual)
+        return
+    try:
+        _solve(run, facts.strong_duality, run.solver())
+        is_finished = run.is_exhaustive or run.is_closed
+    except SolverError:
+        if not facts.strong_duality.builder.products:
+            raise
+        is_finished = False
+    if not is_finished and facts.strong_duality.builder.products:
+        # A zero gap has no interior, so spatial branching can founder. Pairs say the same.
+        run.statistics["finished_by_kkt"] = 1
+        solve_by_kkt(run, KktSolveOptions())
 
 
 def _solve(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:

@@ -260,9 +260,12 @@ class _Search:
         untouched = np.abs(cleaned - point).max(initial=0.0) <= tolerances.NOISE
         if not node.integer.all() and not (is_vertex and untouched):
             polished = self._solver.polished(node, point)
-            if polished is None:
+            # An LP that is feasible by a hair may be called infeasible when it is solved again.
+            if polished is None and not (
+                is_vertex and len(node.pairs) == 0 and not node.integer.any()
+            ):
                 return None
-            cleaned = polished
+            cleaned = cleaned if polished is None else polished
         return None if len(node.broken_rows(cleaned)) else cleaned
 
     def _expand_unbounded(self, node: Program) -> list[Change]:

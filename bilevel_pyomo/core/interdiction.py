@@ -78,7 +78,8 @@ def find_game(problem: BilevelProblem) -> Game | str:
     program, names = problem.high_point, problem.column_names
     interest = leader_interest(problem)
     is_item = problem.is_follower_column & (program.lower < program.upper)
-    if not is_item.any():
+    if interest == 0 and not problem.follower_cost[is_item].any():
+        # Neither side gains from what is left open, which is zero-sum too.
         interest = -1.0
     if interest is None or interest >= 0:
         return "the game is not zero-sum"
