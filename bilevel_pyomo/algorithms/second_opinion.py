@@ -16,7 +16,7 @@ from ..core.problem import Units
 from ..core.result import Result, Status
 
 OTHER_SOLVER = {"highs": "scip", "scip": "highs"}
-_LEAST_SECONDS = 2.0
+_LEAST_SECONDS, _SHARE = 2.0, 0.1
 _PROOFS = Status.OPTIMAL, Status.INFEASIBLE
 
 Answer = tuple[Result, Floats | None]
@@ -27,11 +27,11 @@ def reconsidered(
 ) -> Answer:
     """`solve` runs the other solver, with a time limit and a start.
 
-    It gets as long as the first took, and all the time that is left once it has a better point.
+    It gets a share of the time spent, and all the time that is left once it has a better point.
     """
     result, point = first
     try:
-        second = solve(min(max(clock.elapsed, _LEAST_SECONDS), clock.remaining), point)
+        second = solve(min(max(_SHARE * clock.elapsed, _LEAST_SECONDS), clock.remaining), point)
     except NotApplicableError:
         return first
     if _refutes(second[0], result, units):

@@ -112,6 +112,9 @@ class Tree:
         scip.includeConshdlr(handler, "visitor", "", 0, 1, 1, propfreq=frequency, maxprerounds=0)
         scip.addPyCons(scip.createCons(handler, "visitor", separate=False))
         reserve = self._model.seconds_to_free
+        # Setting the search up cannot be cut short either, and takes longer than that.
+        if self._clock.remaining < 2.5 * reserve:
+            raise Stopped
         self._model.set_time_limit(self._clock.remaining - reserve)
         self._current_cutoff = cutoff
         self._lower_cutoff()
