@@ -43,17 +43,16 @@ def solve_by_strong_duality(run: Run, facts: Facts) -> None:
     if facts.compact_dual is not None:
         solve_compact_dual(run, facts.compact_dual)
         return
-    try:
+    if not facts.strong_duality.builder.products:
         _solve(run, facts.strong_duality, run.solver())
-        is_finished = run.is_exhaustive or run.is_closed
-    except SolverError:
-        if not facts.strong_duality.builder.products:
-            raise
-        is_finished = False
-    if not is_finished and facts.strong_duality.builder.products:
-        # A zero gap has no interior, so spatial branching can founder. Pairs say the same.
-        run.statistics["finished_by_kkt"] = 1
-        solve_by_kkt(run, KktSolveOptions())
+        return
+    with suppress(SolverError):
+        _solve(run, facts.strong_duality, run.solver())
+        if run.is_exhaustive or run.is_closed:
+            return
+    # A zero gap has no interior, so spatial branching can founder. Pairs say the same.
+    run.statistics["finished_by_kkt"] = 1
+    solve_by_kkt(run, KktSolveOptions())
 
 
 def _solve(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:

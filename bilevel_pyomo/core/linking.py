@@ -11,10 +11,10 @@ It gives the forms `x_j <= x'_j` where `A_ij > 0` and `-x_j <= -x'_j` where `A_i
 import numpy as np
 
 from . import tolerances
-from .arrays import Floats, Matrix, dense_if_small, only_columns, reduce_rows, selection, stack
+from .arrays import Floats, Matrix, dense_if_small, only_columns, selection, stack
 from .bounds import one_sided
 from .problem import BilevelProblem
-from .scaling import scale_rows
+from .scaling import whole_forms
 
 
 class LinkingForms:
@@ -24,10 +24,9 @@ class LinkingForms:
         program = problem.high_point
         rows, sides = one_sided(program.keeping_rows(problem.follower_rows))
         leader_part = only_columns(rows, ~problem.is_follower_column)
-        scaled, factors, whole = scale_rows(leader_part, program.integer)
+        scaled, factors, whole = whole_forms(leader_part, program.integer)
         linked = np.diff(scaled.indptr) > 0
-        largest = reduce_rows(np.maximum, scaled, np.abs(scaled.data), 0.0)
-        own = linked & whole & (largest <= tolerances.SAFE_COEFFICIENT)
+        own = linked & whole
 
         others = leader_part[linked & ~own]
         rising = np.unique(others.indices[others.data > 0])

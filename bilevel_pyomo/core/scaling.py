@@ -81,6 +81,15 @@ def scale_rows(
     return with_entries(matrix, data), factors, whole
 
 
+def whole_forms(
+    forms: Matrix, integer: Mask, error: float = tolerances.RATIONAL
+) -> tuple[Matrix, Floats, Mask]:
+    """As `scale_rows`, but a row counts as whole only if a solver can resolve its step of 1."""
+    scaled, factors, is_whole = scale_rows(forms, integer, error)
+    largest = reduce_rows(np.maximum, scaled, abs(scaled.data), 0.0)
+    return scaled, factors, is_whole & (largest <= tolerances.SAFE_COEFFICIENT)
+
+
 def spreads(matrix: Matrix) -> Floats:
     """Each row's largest coefficient over its smallest."""
     largest, smallest = (

@@ -44,17 +44,27 @@ def quoted(token: str) -> str:
 
 
 def parse_number(token: str, path: Path, line: int, finite: bool = True) -> float:
-    return number_at(f"{path}, line {line}", token, finite)
+    try:
+        return _number(token, finite)
+    except ValueError as cause:
+        raise error_at(path, line, str(cause)) from None
 
 
 def number_at(place: str, token: str, finite: bool = True) -> float:
+    try:
+        return _number(token, finite)
+    except ValueError as cause:
+        raise FormatError(f"{place}: {cause}") from None
+
+
+def _number(token: str, finite: bool) -> float:
     """A decimal number. Fortran's exponent, as in 1.5D3, is one too."""
     if not _NUMBER.fullmatch(token):
         hint = " Write decimals with a point." if "," in token else ""
-        raise FormatError(f"{place}: {quoted(token)} is not a number.{hint}")
+        raise ValueError(f"{quoted(token)} is not a number.{hint}")
     value = float(token.lower().replace("d", "e"))
     if finite and not math.isfinite(value):
-        raise FormatError(f"{place}: {quoted(token)} must be finite.")
+        raise ValueError(f"{quoted(token)} must be finite.")
     return value
 
 

@@ -22,8 +22,9 @@ from ...core.arrays import Floats, Indices, Matrix, as_rows, selection, stack
 from ...core.bounds import one_sided_with_bounds
 from ...core.builder import Builder
 from ...core.program import Program
+from ...core.scaling import whole_forms
 from ...reformulations.value_function import DisjunctiveMaster
-from .recourse import Terms, whole_forms
+from .recourse import Terms
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,7 @@ class OpenMaster:
         else:
             weights, form = piece.proof
             switches = piece.switches[weights > 0]
-            forms, _, is_whole = whole_forms(as_rows(-form), start.integer)
+            forms, _, is_whole = whole_forms(as_rows(-form), start.integer, tolerances.NOISE)
             if not is_whole[0]:
                 held = np.flatnonzero(form)
                 forms = selection(held, start.width, -np.sign(form[held]))

@@ -32,14 +32,13 @@ from ...core.arrays import (
     as_rows,
     dense,
     only_columns,
-    reduce_rows,
     selection,
     stack,
 )
 from ...core.bounds import largest_activity, one_sided_with_bounds
 from ...core.problem import BilevelProblem
 from ...core.program import Program
-from ...core.scaling import round_down, scale_rows
+from ...core.scaling import round_down, whole_forms
 from ...core.vertices import count_bases, vertices
 
 MOST_COLUMNS = 1_000
@@ -137,18 +136,11 @@ class Recourse:
         can_escape = highest > limits + tolerances.SOLVER
         forms, limits = forms[can_escape], limits[can_escape]
         # Over integer linking columns, a strict inequality is an ordinary one.
-        scaled, factors, is_whole = whole_forms(forms, self._relaxation.integer)
+        scaled, factors, is_whole = whole_forms(forms, self._relaxation.integer, tolerances.NOISE)
         whole_sides = round_down(limits * factors)[is_whole] + 1.0
         normals = stack(staying, scaled[is_whole], forms[~is_whole])
         is_strict = np.arange(normals.shape[0]) >= normals.shape[0] - (~is_whole).sum()
         return Terms(normals, np.hstack([sides, whole_sides, limits[~is_whole]]), is_strict)
-
-
-def whole_forms(forms: Matrix, integer: Mask) -> tuple[Matrix, Floats, Mask]:
-    """As `scale_rows`, for computed rows, and whole only where a solver can resolve a step of 1."""
-    scaled, factors, is_whole = scale_rows(forms, integer, tolerances.NOISE)
-    largest = reduce_rows(np.maximum, scaled, abs(scaled.data), 0.0)
-    return scaled, factors, is_whole & (largest <= tolerances.SAFE_COEFFICIENT)
 
 
 def _without_noise(sums: Matrix, sizes: Matrix) -> Matrix:
