@@ -24,6 +24,9 @@ PRINTED = 1e-7
 RATIONAL = 4e-15
 """Relative distance within which a coefficient is read as a fraction, such as 1/3."""
 
+ARITHMETIC = 1e-13
+"""The error of a sum, relative to its terms, whose values a solver may have computed."""
+
 NOISE = 1e3 * RATIONAL
 """The error that a short computation leaves in a number that should be zero or a fraction."""
 
