@@ -18,11 +18,12 @@ import numpy as np
 from ..backends.exact import ExactSolver, recession_box
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
-from ..core.bounds import clear_of, propagate, without_redundant_rows
+from ..core.bounds import propagate, without_redundant_rows
 from ..core.errors import NotApplicableError
 from ..core.linking import LinkingForms
 from ..core.problem import BilevelProblem
 from ..core.program import Program
+from ..core.rounding import clear_above
 from ..reformulations.value_function import DisjunctiveMaster
 from .run import Run
 
@@ -83,7 +84,7 @@ def bounded_relaxation(run: Run, tighten: bool = True, caps: Caps | None = None)
 def highest_value(run: Run, program: Program) -> float:
     """A bound on the follower's cost over the relaxation; possibly infinite."""
     value = -run.solver().solve_linear(program.but(cost=-run.problem.follower_cost)).value
-    return float(clear_of(np.array(value))) if math.isfinite(value) else math.inf
+    return float(clear_above(np.array(value))) if math.isfinite(value) else math.inf
 
 
 def with_linking_bounds(run: Run, solver: ExactSolver, tighten: bool, caps: Caps) -> Program | None:
@@ -106,7 +107,7 @@ def with_linking_bounds(run: Run, solver: ExactSolver, tighten: bool, caps: Caps
         if solution.point is not None:
             run.settle(solution.point)
     if run.point is not None:
-        cap = float(clear_of(np.array(run.value)))
+        cap = float(clear_above(np.array(run.value)))
         caps["leader_cost"] = program.cost, cap
         capped = program.with_rows(program.cost, -np.inf, cap)
         program = _bounded_by_lp(capped, linking, solver)
@@ -126,7 +127,7 @@ def _bounded_by_lp(program: Program, columns: Indices, solver: ExactSolver) -> P
         if reach == -math.inf:
             return None
         if reach < math.inf:
-            reach = float(clear_of(np.array(reach)))
+            reach = float(clear_above(np.array(reach)))
             reach = math.floor(reach) if program.integer[column] else math.ceil(reach)
             (upper if sign > 0 else lower)[column] = sign * reach
     return None if (lower > upper).any() else program.but(lower=lower, upper=upper)

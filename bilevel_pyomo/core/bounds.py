@@ -6,9 +6,9 @@ from . import tolerances
 from .arrays import Floats, Indices, Matrix, entry_rows, selection
 from .clock import checkpoint
 from .program import Program
+from .rounding import coarse_above, error_of, round_down
 
 _ROUNDS = 20
-_GRID = 1024
 
 
 def largest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
@@ -39,37 +39,40 @@ def propagate(program: Program) -> Program | None:
     """The program with the tighter bounds that its rows imply; None if they contradict."""
     matrix, sides = one_sided(program)
     rows, columns, values = entry_rows(matrix), matrix.indices, matrix.data
-    positive = values > 0
+    positive, is_integer = values > 0, program.integer[columns]
+    # A solver does not enforce what a smaller coefficient implies.
+    is_binding = abs(values) > tolerances.FEASIBILITY
     lower, upper = program.lower, program.upper
     for _ in range(_ROUNDS):
         checkpoint()
         terms = values * np.where(positive, lower[columns], upper[columns])
         infinite = np.isinf(terms)
         terms[infinite] = 0.0
-        size = np.bincount(rows, np.abs(terms), len(sides)) + np.abs(sides)
-        room = sides - np.bincount(rows, terms, len(sides)) + tolerances.RATIONAL * 16 * size
+        sizes = np.bincount(rows, np.abs(terms), len(sides)) + np.abs(sides)
+        room = sides - np.bincount(rows, terms, len(sides))
         unbounded = np.bincount(rows, infinite, len(sides))
-        if ((unbounded == 0) & (room < -tolerances.FEASIBILITY)).any():
+        if ((unbounded == 0) & (room + error_of(sizes) < -tolerances.FEASIBILITY)).any():
             return None
-        is_integer = program.integer[columns]
-        limit = (room[rows] + terms + np.where(is_integer, tolerances.FEASIBILITY, 0.0)) / values
-        usable = (unbounded[rows] == infinite) & (np.abs(limit) < tolerances.LARGEST_USEFUL_BOUND)
-        limit = np.where(is_integer, np.where(positive, np.floor(limit), np.ceil(limit)), limit)
+        # Each entry limits its column in the direction of its sign.
+        reach = (room[rows] + terms + is_integer * tolerances.FEASIBILITY) / abs(values)
+        usable = is_binding & (unbounded[rows] == infinite)
+        usable &= abs(reach) < tolerances.LARGEST_USEFUL_BOUND
+        sizes = sizes[rows] / abs(values)
+        reach = np.where(is_integer, round_down(reach, sizes=sizes), coarse_above(reach, sizes))
         new_lower, new_upper = lower.copy(), upper.copy()
-        np.minimum.at(new_upper, columns[usable & positive], limit[usable & positive])
-        np.maximum.at(new_lower, columns[usable & ~positive], limit[usable & ~positive])
-        if (new_lower > new_upper + tolerances.FEASIBILITY)[program.integer].any():
+        np.minimum.at(new_upper, columns[usable & positive], reach[usable & positive])
+        np.maximum.at(new_lower, columns[usable & ~positive], 0.0 - reach[usable & ~positive])
+        if (new_lower > new_upper)[program.integer].any():
             return None
         # Continuous bounds may creep together for ever, and solvers mistreat hairline intervals.
-        wide = program.integer | (new_upper - new_lower > tolerances.CLEAR)
+        wide = program.integer | (new_upper - new_lower > 2 * tolerances.CLEAR)
         raised, lowered = (
             wide & (new_lower > lower + tolerances.CLEAR),
             wide & (new_upper < upper - tolerances.CLEAR),
         )
         if not (raised.any() or lowered.any()):
             break
-        lower = np.where(raised, _short(new_lower, np.floor), lower)
-        upper = np.where(lowered, _short(new_upper, np.ceil), upper)
+        lower, upper = np.where(raised, new_lower, lower), np.where(lowered, new_upper, upper)
     return program.but(lower=lower, upper=upper)
 
 
@@ -79,22 +82,3 @@ def without_redundant_rows(program: Program) -> Program:
     return program.keeping_rows(
         (largest_activity(*box) > program.row_upper) | (smallest_activity(*box) < program.row_lower)
     )
-
-
-def clear_of(limits: Floats) -> Floats:
-    """Computed upper limits, raised past their error and clear of the vertex that attains them.
-
-    A solver takes a bound that is a hair off a vertex for the vertex, and so loses that vertex.
-    """
-    raised = (
-        limits
-        + tolerances.CLEAR
-        + tolerances.FEASIBILITY * np.minimum(abs(limits), tolerances.INFINITY)
-    )
-    return np.ceil(raised * _GRID) / _GRID
-
-
-def _short(bounds: Floats, outwards: np.ufunc) -> Floats:
-    """Round outwards to a coarse grid: a bound a hair off a vertex would move that vertex."""
-    nudge = tolerances.ROUNDOFF if outwards is np.floor else -tolerances.ROUNDOFF
-    return outwards(bounds * _GRID + nudge) / _GRID + 0.0

@@ -26,6 +26,7 @@ from .arrays import (
 from .bounds import one_sided_with_bounds
 from .clock import checkpoint
 from .problem import BilevelProblem, Follower
+from .rounding import difference
 
 # As powers of two.
 _BAD_SPREAD, _GOOD_SPREAD = 13, 9
@@ -61,14 +62,12 @@ class Coordinates:
         if (self.units == 1).all() and not self.offsets.any():
             return problem
         program, matrix = problem.high_point, problem.high_point.matrix
-        shift, constant = matrix @ self.offsets, problem.units.to_user(program.cost @ self.offsets)
-        moved = program.but(
+        constant = problem.units.to_user(program.cost @ self.offsets)
+        moved = program.shifted(matrix @ self.offsets, abs(matrix) @ abs(self.offsets)).but(
             cost=program.cost * self.units,
-            lower=self.from_user(program.lower),
-            upper=self.from_user(program.upper),
+            lower=difference(program.lower, self.offsets, abs(self.offsets)) / self.units,
+            upper=difference(program.upper, self.offsets, abs(self.offsets)) / self.units,
             matrix=with_entries(matrix, matrix.data * self.units[matrix.indices]),
-            row_lower=program.row_lower - shift,
-            row_upper=program.row_upper - shift,
         )
         followers = tuple(map(self._moved, problem.followers))
         units = replace(problem.units, constant=constant)

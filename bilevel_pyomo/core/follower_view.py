@@ -9,6 +9,7 @@ from .arrays import Floats, Indices, Matrix, only_columns, selection
 from .clock import checkpoint, paced
 from .problem import BilevelProblem, Follower
 from .program import Program
+from .rounding import denoised, sum_of_products
 
 
 class ParametricProgram:
@@ -20,13 +21,14 @@ class ParametricProgram:
         outside = np.ones(whole.width, dtype=bool)
         outside[columns] = False
         self._outside = only_columns(matrix, outside)
+        self._outside_sizes = abs(self._outside)
         self.program = whole.keeping_rows(rows).keeping_columns(columns).but(cost=cost)
 
     def shift(self, point: Floats) -> Floats:
         return self._outside @ point
 
     def at(self, point: Floats) -> Program:
-        return _shifted(self.program, self.shift(point))
+        return self.program.shifted(self.shift(point), self._outside_sizes @ abs(point))
 
 
 class FollowerView:
@@ -47,11 +49,16 @@ class FollowerView:
         if self._rows is None or len(self._moved) == 0:
             return self._linear.at(point)
         follower, jacobian = self.follower, self.jacobian(point)
-        matrix = sparse.csr_array(self._rows @ jacobian)
-        matrix.eliminate_zeros()
-        cost = follower.cost + follower.other_cost @ jacobian[follower.other_columns]
-        shift = self._rows @ point - matrix @ point[follower.columns]
-        return _shifted(self._linear.program.but(matrix=matrix, cost=cost), shift)
+        matrix = sum_of_products(self._rows, jacobian)
+        moved = jacobian[follower.other_columns]
+        cost = denoised(
+            follower.cost + follower.other_cost @ moved,
+            abs(follower.cost) + abs(follower.other_cost) @ abs(moved),
+        )
+        others = point.copy()
+        others[follower.columns] = others[self._moved[:, 0]] = 0.0
+        program = self._linear.program.but(matrix=matrix, cost=cost)
+        return program.shifted(self._rows @ others, abs(self._rows) @ abs(others))
 
     def jacobian(self, point: Floats) -> Matrix:
         """How every column moves with the follower's own."""
@@ -87,7 +94,3 @@ def independent_parts(program: Program) -> Sequence[Indices]:
     for row in paced(np.split(pattern.indices, pattern.indptr[1:-1])):
         networkx.add_path(graph, row.tolist())
     return [np.array(sorted(part)) for part in networkx.connected_components(graph)]
-
-
-def _shifted(program: Program, shift: Floats) -> Program:
-    return program.but(row_lower=program.row_lower - shift, row_upper=program.row_upper - shift)

@@ -13,11 +13,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from . import tolerances
 from .arrays import Floats, Indices, Mask, Matrix, only_columns, rows_touching
 from .bounds import one_sided, smallest_activity
 from .problem import BilevelProblem
-from .scaling import round_down
+from .rounding import difference, error_of, round_down
 from .structure import leader_interest
 
 
@@ -102,21 +101,27 @@ def find_game(problem: BilevelProblem) -> Game | str:
     # Each link says `direction * y <= reach`, with the tighter reach when the switch is on.
     item, direction, switch = own.indices, np.sign(own.data), outer.indices
     on = np.where(outer.data > 0, program.upper[switch], program.lower[switch])
-    reach_on = round_down((sides[is_link] - outer.data * on) / abs(own.data), program.integer[item])
-    reach_off = (sides[is_link] - outer.data * on + abs(outer.data)) / abs(own.data)
+    sizes = abs(sides[is_link]) + abs(outer.data) * (abs(on) + 1)
+    reach_on, reach_off = (
+        round_down(
+            difference(sides[is_link], amounts, sizes) / abs(own.data),
+            program.integer[item],
+            sizes / abs(own.data),
+        )
+        for amounts in (outer.data * on, outer.data * on - abs(outer.data))
+    )
     sense = np.where(np.isinf(program.lower) & np.isfinite(program.upper), -1.0, 1.0)
     sense[item] = direction
     rest = np.where(sense > 0, program.lower, program.upper)
-    pins = (sense[item] == direction) & (
-        abs(reach_on - direction * rest[item]) <= tolerances.ROUNDOFF
-    )
+    misses = abs(reach_on - direction * rest[item])
+    pins = (sense[item] == direction) & (misses <= error_of(rest[item]))
     for column in item[~pins]:
         return f"the leader limits {names[column]} without pinning it to one of its bounds"
 
     removable = np.isfinite(rest)
     rest[~removable] = 0.0
     far = np.where(sense > 0, program.upper, -program.lower)
-    np.minimum.at(far, item, round_down(reach_off, program.integer[item]))
+    np.minimum.at(far, item, reach_off)
     items = np.flatnonzero(is_item)
     codes, switch_of = np.unique(2 * switch + (outer.data > 0), return_inverse=True)
     switches, on_sense = codes // 2, np.where(codes % 2, 1.0, -1.0)
@@ -132,7 +137,7 @@ def find_game(problem: BilevelProblem) -> Game | str:
         removable=removable[items],
         profit=-(problem.follower_cost * sense)[items],
         rows=sparse.csr_array(inner * sense[items]),
-        sides=sides[~is_link] - inner @ rest[items],
+        sides=difference(sides[~is_link], inner @ rest[items], abs(inner) @ abs(rest[items])),
         switches=switches,
         on_sense=on_sense,
         on_shift=np.where(on_sense > 0, -program.lower[switches], program.upper[switches]),

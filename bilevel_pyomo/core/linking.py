@@ -10,10 +10,10 @@ It gives the forms `x_j <= x'_j` where `A_ij > 0` and `-x_j <= -x'_j` where `A_i
 
 import numpy as np
 
-from . import tolerances
 from .arrays import Floats, Matrix, dense_if_small, only_columns, selection, stack
 from .bounds import one_sided
 from .problem import BilevelProblem
+from .rounding import round_down
 from .scaling import whole_forms
 
 
@@ -37,15 +37,16 @@ class LinkingForms:
         self._linking = problem.linking_columns
         self.forms = dense_if_small(self.matrix)
         self._follower_part = dense_if_small(rows[own] - leader_part[own])
+        self._follower_sizes = abs(self._follower_part)
         self._sides, self._factors = sides[own], factors[own]
 
     def thresholds(self, point: Floats) -> Floats:
         """h for a point that holds the decision x' and a response y' feasible for it."""
         thresholds = np.rint(self.forms @ point)
         room = (self._sides - self._follower_part @ point) * self._factors
+        sizes = (abs(self._sides) + self._follower_sizes @ abs(point)) * self._factors
         count = len(room)
-        # Too low a threshold only weakens what is built on it, so roundoff is barely forgiven.
-        thresholds[:count] = np.maximum(thresholds[:count], np.floor(room + tolerances.ROUNDOFF))
+        thresholds[:count] = np.maximum(thresholds[:count], round_down(room, sizes=sizes))
         return thresholds
 
     def only(self, point: Floats) -> tuple[Matrix, Floats]:

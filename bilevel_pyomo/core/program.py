@@ -9,6 +9,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import Floats, Indices, Mask, Matrix, only_columns, selection, stack
+from .rounding import difference, error_of
 
 NO_PAIRS: Indices = np.empty((0, 2), dtype=int)
 NO_PRODUCTS: Indices = np.empty((0, 3), dtype=int)
@@ -118,12 +119,26 @@ class Program:
         is_free = self.lower != self.upper
         if is_free.all():
             return self
-        shift = self.matrix @ np.where(is_free, 0.0, self.lower)
-        return self.but(
-            matrix=only_columns(self.matrix, is_free),
-            row_lower=self.row_lower - shift,
-            row_upper=self.row_upper - shift,
-        )
+        values = np.where(is_free, 0.0, self.lower)
+        emptied = self.but(matrix=only_columns(self.matrix, is_free))
+        return emptied.shifted(self.matrix @ values, abs(self.matrix) @ abs(values))
+
+    def shifted(self, amounts: Floats, sizes: Floats) -> Program:
+        """Take amounts, which are sums of terms of these sizes, off the sides.
+
+        A row without columns loses its sides if its amount meets them within the tolerance.
+        """
+        if (amounts == np.rint(amounts)).all() and sizes.max(initial=0.0) < tolerances.WIDEST_RANGE:
+            lower, upper = self.row_lower - amounts, self.row_upper - amounts
+        else:
+            lower, upper = (
+                difference(sides, amounts, sizes) for sides in (self.row_lower, self.row_upper)
+            )
+        is_empty = self.matrix.indptr[1:] == self.matrix.indptr[:-1]
+        if is_empty.any():
+            is_met = is_empty & (np.maximum(lower, -upper) <= tolerances.SOLVER + error_of(sizes))
+            lower, upper = np.where(is_met, -np.inf, lower), np.where(is_met, np.inf, upper)
+        return self.but(row_lower=lower, row_upper=upper)
 
     def rounded(self, point: Floats) -> Floats:
         """The point inside its bounds, with whole integer columns and exact products."""

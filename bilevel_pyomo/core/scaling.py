@@ -14,6 +14,7 @@ from .arrays import Floats, Mask, Matrix, as_rows, reduce_rows, rows_touching, s
 from .clock import checkpoint, paced
 from .problem import BilevelProblem, Follower, Units
 from .program import Program
+from .rounding import whole_limits
 
 _LARGEST_DENOMINATOR = 10**7
 _LEAST_REAL = 1 / 8
@@ -40,12 +41,10 @@ def scale(problem: BilevelProblem) -> BilevelProblem:
 def scale_program(program: Program) -> tuple[Program, Floats]:
     """The program with its rows scaled, and their factors."""
     matrix, factors, whole = scale_rows(program.matrix, program.integer)
+    row_lower, row_upper = whole_limits(program.row_lower, program.row_upper, whole, factors)
+    lower, upper = whole_limits(program.lower, program.upper, program.integer)
     scaled = program.but(
-        matrix=matrix,
-        row_lower=round_up(program.row_lower * factors, whole),
-        row_upper=round_down(program.row_upper * factors, whole),
-        lower=round_up(program.lower, program.integer),
-        upper=round_down(program.upper, program.integer),
+        matrix=matrix, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper
     )
     return scaled, factors
 
@@ -111,17 +110,6 @@ def whole_rows(matrix: Matrix, integer: Mask) -> Mask:
     """The rows that take whole values only, as they stand."""
     whole = (matrix.data == np.rint(matrix.data)) & integer[matrix.indices]
     return reduce_rows(np.logical_and, matrix, whole, True)
-
-
-def round_down(values: Floats, where: Mask | bool = True) -> Floats:
-    """Floor, forgiving a value that falls short of a whole number by roundoff only."""
-    size = np.abs(np.where(np.isfinite(values), values, 0.0))
-    slack = tolerances.SOLVER + tolerances.RATIONAL * size
-    return np.where(where, np.floor(values + np.minimum(slack, 0.25)), values)
-
-
-def round_up(values: Floats, where: Mask | bool = True) -> Floats:
-    return 0.0 - round_down(-values, where)
 
 
 def _scale_follower(problem: BilevelProblem, number: int) -> Follower:

@@ -6,11 +6,12 @@ import numpy as np
 
 from . import tolerances
 from .arrays import entry_rows
-from .bounds import clear_of, largest_activity, one_sided, propagate, smallest_activity
+from .bounds import largest_activity, one_sided, propagate, smallest_activity
 from .clock import paced
 from .problem import BilevelProblem
 from .program import Program
-from .scaling import round_down, round_up, scale_program
+from .rounding import clear_above, error_of, is_hairline, whole_limits
+from .scaling import scale_program
 
 _ROUNDS = 4
 
@@ -79,7 +80,7 @@ def _with_huge_bounds_tightened(problem: BilevelProblem) -> BilevelProblem:
     implied = propagate(program.keeping_rows(problem.follower_rows)) if is_huge.any() else None
     if implied is None:
         return problem
-    clear = np.ceil(clear_of(np.array([-implied.lower, implied.upper])))
+    clear = np.ceil(clear_above(np.array([-implied.lower, implied.upper])))
     lowest, highest = np.where(is_huge, np.minimum(ends, clear), ends)
     return replace(problem, high_point=program.but(lower=0.0 - lowest, upper=highest))
 
@@ -99,7 +100,8 @@ def _with_idle_rows_emptied(program: Program) -> Program:
 def _with_bound_rows_folded(problem: BilevelProblem) -> BilevelProblem:
     """Copy each row that holds one column into that column's bounds, and free the row.
 
-    A leader's row on a follower's column is left alone: the follower does not see it.
+    A leader's row on a follower's column is left alone: the follower does not see it. So are rows
+    that would leave a hairline interval, which is for the solver's tolerance to decide.
     """
     program = problem.high_point
     matrix = program.matrix
@@ -110,11 +112,16 @@ def _with_bound_rows_folded(problem: BilevelProblem) -> BilevelProblem:
     lower, upper = program.lower.copy(), program.upper.copy()
     np.maximum.at(lower, columns, np.where(factors > 0, ends[0], ends[1]))
     np.minimum.at(upper, columns, np.where(factors > 0, ends[1], ends[0]))
+    lower, upper = whole_limits(lower, upper, program.integer)
+    is_narrow = ~program.integer & is_hairline(lower, upper)
+    # Ends that differ by the roundoff of the division are meant to meet.
+    meets = is_narrow & (abs(upper - lower) <= error_of(lower))
+    value = np.clip(np.where(upper == program.upper, upper, lower), program.lower, program.upper)
+    lower = np.select([meets, is_narrow], [value, program.lower], lower)
+    upper = np.select([meets, is_narrow], [value, program.upper], upper)
+    rows = rows[(meets | ~is_narrow)[columns]]
     row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
     row_lower[rows], row_upper[rows] = -np.inf, np.inf
-    lower, upper = round_up(lower, program.integer), round_down(upper, program.integer)
-    # Bounds that cross by the roundoff of a division meant to meet.
-    upper = np.where(lower <= upper + tolerances.ROUNDOFF, np.maximum(lower, upper), upper)
     folded = program.but(lower=lower, upper=upper, row_lower=row_lower, row_upper=row_upper)
     return replace(problem, high_point=folded)
 

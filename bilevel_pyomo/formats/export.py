@@ -10,7 +10,7 @@ from ..core.builder import Group
 from ..core.errors import FormatError, NotApplicableError
 from ..core.problem import BilevelProblem
 from ..core.reformulation import Reformulation, high_point
-from ..core.scaling import round_down, round_up
+from ..core.rounding import whole_limits
 from .instance import plain_suffix, unzipped
 from .marker import marker_comments
 from .names import Namer, is_recognisable
@@ -119,10 +119,8 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
         & (program.row_lower != program.row_upper)
     )
     # Some readers refuse an integer column with fractional bounds.
-    program = program.but(
-        lower=round_up(program.lower, program.integer),
-        upper=round_down(program.upper, program.integer),
-    )
+    lower, upper = whole_limits(program.lower, program.upper, program.integer)
+    program = program.but(lower=lower, upper=upper)
     return Listing(
         program=program,
         maximises=reformulation.units.maximises,

@@ -22,7 +22,7 @@ from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import Floats, Matrix, entry_rows, reduce_rows
-from ..core.bounds import clear_of
+from ..core.rounding import clear_above
 from .duality import DualSystem
 
 _MOST_ENTRIES = 200_000
@@ -82,7 +82,7 @@ def _vertex_limits(system: DualSystem, lowest: Floats, highest: Floats) -> Float
         slack = tolerances.FEASIBILITY * size.max(axis=1, keepdims=True)
         is_feasible = (sides.is_equality[own][bases] | (middle + radius >= -slack)).all(axis=1)
         np.maximum.at(limits, own[bases[is_feasible]], (size / norms[bases])[is_feasible])
-    return np.where(limits > 0, clear_of(limits), 0.0)
+    return np.where(limits > 0, clear_above(limits), 0.0)
 
 
 def _packing_limits(

@@ -13,10 +13,11 @@ import numpy as np
 from ..backends.exact import ExactSolver
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
-from ..core.bounds import clear_of, largest_activity, propagate, smallest_activity
+from ..core.bounds import largest_activity, propagate, smallest_activity
 from ..core.builder import Builder
 from ..core.program import Program
-from ..core.scaling import is_badly_scaled, round_down, round_up, scale_program, spreads
+from ..core.rounding import clear_above, round_down, round_up
+from ..core.scaling import is_badly_scaled, scale_program, spreads
 from .dual_structure import structural_bounds
 from .duality import DualSystem
 from .products import add_envelope
@@ -40,12 +41,14 @@ class ProvedBounds:
     def narrow(
         self, columns: Indices, lower: Floats | float, upper: Floats | float, reason: str
     ) -> None:
-        moved = (lower > self.lower[columns]) | (upper < self.upper[columns])
-        self.reasons[columns[moved]] = reason
-        self.lower[columns] = np.maximum(self.lower[columns], lower)
-        self.upper[columns] = np.maximum(
-            np.minimum(self.upper[columns], upper), self.lower[columns]
-        )
+        """Tighten, but leave an interval either one value or room for a solver."""
+        old_lower, old_upper = self.lower[columns], self.upper[columns]
+        lower = np.clip(lower, old_lower, old_upper)
+        upper = np.clip(upper, lower, old_upper)
+        margin = tolerances.CLEAR * ((lower < upper) & (upper < lower + tolerances.CLEAR))
+        lower, upper = np.maximum(lower - margin, old_lower), np.minimum(upper + margin, old_upper)
+        self.reasons[columns[(lower > old_lower) | (upper < old_upper)]] = reason
+        self.lower[columns], self.upper[columns] = lower, upper
 
     def applied_to(self, program: Program) -> Program:
         lower, upper = program.lower.copy(), program.upper.copy()
@@ -131,7 +134,7 @@ def tighten_by_lp(
         if reach == -np.inf:
             # Nothing is feasible, so any bound is true.
             reach = sign * float(np.clip(0.0, bounds.lower[column], bounds.upper[column]))
-        reach = float(clear_of(np.array(reach)))
+        reach = float(clear_above(np.array(reach)))
         lower, upper = (-np.inf, reach) if sign > 0 else (-reach, np.inf)
         whole = program.integer[column]
         bounds.narrow(

@@ -38,7 +38,8 @@ from ...core.arrays import (
 from ...core.bounds import largest_activity, one_sided_with_bounds
 from ...core.problem import BilevelProblem
 from ...core.program import Program
-from ...core.scaling import round_down, whole_forms
+from ...core.rounding import round_down
+from ...core.scaling import whole_forms
 from ...core.vertices import count_bases, vertices
 
 MOST_COLUMNS = 1_000
@@ -108,7 +109,8 @@ class Recourse:
         room, cost = self._sides - self._matrix @ kept, self._problem.follower_cost
         staying = dense(points @ self._leader_part) - cost
         forms = _without_noise(rays @ self._leader_part, rays @ abs(self._leader_part))
-        return self._terms(staying, points @ room - cost @ kept, forms, rays @ room)
+        sizes = rays @ self._sizes(kept)
+        return self._terms(staying, points @ room - cost @ kept, forms, rays @ room, sizes)
 
     def _by_basis(self, response: Floats, slack: Floats) -> Terms:
         program, cost, columns = (
@@ -128,16 +130,25 @@ class Recourse:
             self._leader_part + moving @ policy, abs(self._leader_part) + abs(moving) @ abs(policy)
         )
         staying = cost[columns[is_basic]] @ policy - cost
-        return self._terms(staying, staying @ response, forms, forms @ response + slack)
+        sizes = abs(forms) @ abs(response) + self._sizes(response)
+        return self._terms(staying, staying @ response, forms, forms @ response + slack, sizes)
 
-    def _terms(self, staying: Floats, sides: Floats, forms: Matrix, limits: Floats) -> Terms:
-        """`staying @ v >= sides`, or `forms @ v > limits`."""
+    def _sizes(self, point: Floats) -> Floats:
+        """The sizes of the slacks, widened by the error of the systems solved for the forms."""
+        sizes = abs(self._sides) + abs(self._matrix) @ abs(point)
+        return sizes * tolerances.CANCELLED / tolerances.ARITHMETIC
+
+    def _terms(
+        self, staying: Floats, sides: Floats, forms: Matrix, limits: Floats, sizes: Floats
+    ) -> Terms:
+        """`staying @ v >= sides`, or `forms @ v > limits`, which are of these sizes."""
         highest = largest_activity(forms, self._relaxation.lower, self._relaxation.upper)
         can_escape = highest > limits + tolerances.SOLVER
         forms, limits = forms[can_escape], limits[can_escape]
         # Over integer linking columns, a strict inequality is an ordinary one.
         scaled, factors, is_whole = whole_forms(forms, self._relaxation.integer, tolerances.NOISE)
-        whole_sides = round_down(limits * factors)[is_whole] + 1.0
+        sizes = (abs(limits) + sizes[can_escape]) * factors
+        whole_sides = round_down(limits * factors, sizes=sizes)[is_whole] + 1.0
         normals = stack(staying, scaled[is_whole], forms[~is_whole])
         is_strict = np.arange(normals.shape[0]) >= normals.shape[0] - (~is_whole).sum()
         return Terms(normals, np.hstack([sides, whole_sides, limits[~is_whole]]), is_strict)
