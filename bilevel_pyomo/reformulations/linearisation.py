@@ -36,9 +36,10 @@ def linearised(problem: BilevelProblem, solver: ExactSolver) -> BilevelProblem |
     whole_box = _box(program, solver)
     # The leader's columns take only values that the whole problem allows.
     is_inner = problem.is_follower_column
+    is_moved = is_inner[problem.factors].any(axis=1)
     alone = program.keeping_rows(problem.is_follower_row).but(
-        lower=np.where(is_inner, program.lower, whole_box[0]),
-        upper=np.where(is_inner, program.upper, whole_box[1]),
+        lower=np.where(is_moved, program.lower, whole_box[0]),
+        upper=np.where(is_moved, program.upper, whole_box[1]),
     )
     own_box = _box(alone, solver)
     follower_box = (
@@ -51,7 +52,6 @@ def linearised(problem: BilevelProblem, solver: ExactSolver) -> BilevelProblem |
         box = whole_box if owner < 0 else follower_box
         may_lead = program.integer & ~(is_inner & (owner >= 0))
         chosen = linearisable(products, may_lead, box)
-        chosen = chosen[~(is_inner[chosen[:, 1]] & (owner >= 0))]
         for column in np.setdiff1d(products[:, 0], chosen[:, 0]):
             whose = "a bounded integer" if owner < 0 else "a bounded integer of the leader's"
             return (
