@@ -1,7 +1,9 @@
 """Scale rows and objectives, so that no answer depends on the units that the user chose.
 
 A row over integer columns becomes coprime integers where its coefficients are fractions, and its
-sides are rounded inwards. Any other row is centred on 1 by a power of two, which is exact.
+sides are rounded inwards. Any other row is centred on 1 by a power of two, which is exact. A
+*stray* coefficient, one that is tiny both as written and beside the rest of its row, stays in the
+row and has no say in its factor.
 """
 
 from dataclasses import replace
@@ -10,27 +12,45 @@ from fractions import Fraction
 import numpy as np
 
 from . import tolerances
-from .arrays import Floats, Mask, Matrix, as_rows, reduce_rows, rows_touching, stack, with_entries
+from .arrays import (
+    Floats,
+    Mask,
+    Matrix,
+    as_rows,
+    entry_rows,
+    reduce_rows,
+    rows_touching,
+    stack,
+    with_entries,
+)
 from .clock import checkpoint, paced
 from .problem import BilevelProblem, Follower, Units
 from .program import Program
 from .rounding import whole_limits
 
 _LARGEST_DENOMINATOR = 10**7
-_LEAST_REAL = 1 / 8
+_MOST_DECIMALS = 9
 _LARGEST_EXACT = 2.0**52
+# The least that a row's largest continuous coefficient may be, and any that is not stray.
+_LEAST_REAL, _LEAST_COUNTED = 2.0**-3, 2.0**-7
+# Up to these sizes, a row over integers and the leader's objective keep the user's own units.
+_LARGEST_UNSCALED, _LARGEST_UNSCALED_COST = 2.0**23, 2.0**13
 
 
-def scale(problem: BilevelProblem) -> BilevelProblem:
-    """The same problem, with the same columns, in well-scaled units."""
-    program, row_factors = scale_program(problem.high_point)
-    cost, factor = _scale_objective(program.cost, program.integer)
+def scale(problem: BilevelProblem, written: BilevelProblem | None = None) -> BilevelProblem:
+    """The same problem, with the same columns, in well-scaled units.
+
+    `written` is the problem before any change of the columns' units.
+    """
+    written, integer = written or problem, problem.high_point.integer
+    program, row_factors = scale_program(problem.high_point, written.high_point.matrix.data)
+    cost, factor = _scale_objective(program.cost, written.high_point.cost, integer, is_leader=True)
     return replace(
         problem,
         high_point=program.but(cost=cost),
         units=_divided(problem.units, factor),
         followers=tuple(
-            _scale_follower(problem, number) for number in range(len(problem.followers))
+            _scale_follower(problem, written, number) for number in range(len(problem.followers))
         ),
         row_factors=row_factors
         if problem.row_factors is None
@@ -38,9 +58,9 @@ def scale(problem: BilevelProblem) -> BilevelProblem:
     )
 
 
-def scale_program(program: Program) -> tuple[Program, Floats]:
+def scale_program(program: Program, written: Floats | None = None) -> tuple[Program, Floats]:
     """The program with its rows scaled, and their factors."""
-    matrix, factors, whole = scale_rows(program.matrix, program.integer)
+    matrix, factors, whole = scale_rows(program.matrix, program.integer, written=written)
     row_lower, row_upper = whole_limits(program.row_lower, program.row_upper, whole, factors)
     lower, upper = whole_limits(program.lower, program.upper, program.integer)
     scaled = program.but(
@@ -50,34 +70,66 @@ def scale_program(program: Program) -> tuple[Program, Floats]:
 
 
 def scale_rows(
-    matrix: Matrix, integer: Mask, error: float = tolerances.RATIONAL
+    matrix: Matrix, integer: Mask, error: float = tolerances.RATIONAL, written: Floats | None = None
 ) -> tuple[Matrix, Floats, Mask]:
     """The scaled matrix, each row's factor, and which rows now take whole values only."""
     checkpoint()
-    size = np.abs(matrix.data)
-    smallest = reduce_rows(np.minimum, matrix, size, 1.0)
-    largest = reduce_rows(np.maximum, matrix, size, 1.0)
-    factors = 2.0 ** -np.rint((np.log2(smallest) + np.log2(largest)) / 2)
-
-    over_integers = ~rows_touching(matrix, ~integer)
-    # A big M on an integer, which is rounded exactly, must not widen the others' tolerance.
-    real = reduce_rows(np.maximum, matrix, size * ~integer[matrix.indices], 0.0)
-    least = _LEAST_REAL / np.where(over_integers, np.inf, real + (real == 0))
-    least = np.minimum(least, tolerances.LARGEST_INTEGER / largest)
-    factors = np.maximum(factors, np.ldexp(0.5, np.frexp(least)[1]) * (least > 0))
-    is_whole = (size == np.rint(size)) & (size < _LARGEST_EXACT)
-    whole = over_integers & reduce_rows(np.logical_and, matrix, is_whole, True)
-    divisors = reduce_rows(np.gcd, matrix, np.where(is_whole, size, 1).astype(np.int64), 1)
-    factors[whole] = 1.0 / divisors[whole]
-    for row in paced(np.flatnonzero(over_integers & ~whole)):
-        factor = _integer_factor(size[matrix.indptr[row] : matrix.indptr[row + 1]], error)
-        if factor is not None:
-            factors[row], whole[row] = factor, True
-
+    size, over_integers = np.abs(matrix.data), ~rows_touching(matrix, ~integer)
+    factors, whole = _whole_factors(matrix, over_integers, error)
+    if not whole.all():
+        is_tiny = (size if written is None else abs(written)) <= tolerances.TINY
+        factors = np.where(whole, factors, _real_factors(matrix, integer, over_integers, is_tiny))
     lengths = np.diff(matrix.indptr)
     data = matrix.data * np.repeat(factors, lengths)
     data = np.where(np.repeat(whole, lengths), np.rint(data), data)
     return with_entries(matrix, data), factors, whole
+
+
+def _real_factors(matrix: Matrix, integer: Mask, over_integers: Mask, is_tiny: Mask) -> Floats:
+    """The power of two for each row that does not become whole."""
+    size = abs(matrix.data)
+    largest = reduce_rows(np.maximum, matrix, size, 1.0)
+    shares = size / largest[entry_rows(matrix)]
+    is_stray = is_tiny & (shares <= 1 / tolerances.SAFE_BIG_M)
+    smallest = reduce_rows(np.minimum, matrix, np.where(is_stray, np.inf, size), 1.0)
+    centring = 2.0 ** -np.rint((np.log2(smallest) + np.log2(largest)) / 2)
+    # A big M on an integer, which is rounded exactly, must not widen the others' tolerance.
+    is_real = ~integer[matrix.indices] & ~(is_stray & (shares < 1 / tolerances.LARGEST_INTEGER))
+    real = reduce_rows(np.maximum, matrix, size * is_real, 0.0)
+    least = np.maximum(_LEAST_REAL / np.where(real > 0, real, np.inf), _LEAST_COUNTED / smallest)
+    least = np.minimum(least, tolerances.LARGEST_INTEGER / largest)
+    # Sums of integer terms carry no solver's error, so a cent counts among billions too.
+    least = np.maximum(least, over_integers * np.minimum(1.0, _LARGEST_UNSCALED / largest))
+    return np.maximum(centring, _power_below(least))
+
+
+def _whole_factors(matrix: Matrix, over_integers: Mask, error: float) -> tuple[Floats, Mask]:
+    """The least factor that makes each row whole, and whether it has one."""
+    size, rows = abs(matrix.data), entry_rows(matrix)
+    factors, whole, is_open = np.ones(matrix.shape[0]), over_integers.copy(), over_integers.copy()
+    for places in range(_MOST_DECIMALS + 1):
+        if not is_open.any():
+            return factors, whole
+        shifted = size * 10.0**places
+        digits = np.rint(shifted)
+        fits = (abs(shifted - digits) <= error * shifted * (places > 0)) & (digits < _LARGEST_EXACT)
+        digits = np.where(fits & is_open[rows], digits, 1).astype(np.int64)
+        divisors = reduce_rows(np.gcd, matrix, digits, 1)
+        is_modest = (
+            reduce_rows(np.maximum, matrix, digits, 1) / divisors <= tolerances.LARGEST_INTEGER
+        )
+        is_decimal = is_open & reduce_rows(np.logical_and, matrix, fits, True)
+        is_decimal &= is_modest | (places == 0)
+        factors[is_decimal] = 10.0**places / divisors[is_decimal]
+        is_open &= ~is_decimal
+    for row in paced(np.flatnonzero(is_open)):
+        factor = _integer_factor(size[matrix.indptr[row] : matrix.indptr[row + 1]], error)
+        factors[row], whole[row] = factor or 1.0, factor is not None
+    return factors, whole
+
+
+def _power_below(values: Floats) -> Floats:
+    return np.ldexp(0.5, np.frexp(values)[1]) * (values > 0)
 
 
 def whole_forms(
@@ -112,13 +164,16 @@ def whole_rows(matrix: Matrix, integer: Mask) -> Mask:
     return reduce_rows(np.logical_and, matrix, whole, True)
 
 
-def _scale_follower(problem: BilevelProblem, number: int) -> Follower:
+def _scale_follower(problem: BilevelProblem, written: BilevelProblem, number: int) -> Follower:
     """Terms that are constants to the follower have no say in its scale."""
     follower = problem.followers[number]
     moved = problem.moved_by(follower.other_columns, number)
     columns = np.concatenate([follower.columns, follower.other_columns[moved]])
-    costs = np.concatenate([follower.cost, follower.other_cost[moved]])
-    scaled, factor = _scale_objective(costs, problem.high_point.integer[columns])
+    costs, as_written = (
+        np.concatenate([each.cost, each.other_cost[moved]])
+        for each in (follower, written.followers[number])
+    )
+    scaled, factor = _scale_objective(costs, as_written, problem.high_point.integer[columns])
     return replace(
         follower,
         cost=scaled[: len(follower.columns)],
@@ -127,9 +182,16 @@ def _scale_follower(problem: BilevelProblem, number: int) -> Follower:
     )
 
 
-def _scale_objective(cost: Floats, integer: Mask) -> tuple[Floats, float]:
-    row, factors, _ = scale_rows(as_rows(cost), integer)
-    return row.toarray()[0], float(factors[0])
+def _scale_objective(
+    cost: Floats, written: Floats, integer: Mask, is_leader: bool = False
+) -> tuple[Floats, float]:
+    row, factors, whole = scale_rows(as_rows(cost), integer, written=written[cost != 0])
+    if whole[0] or not is_leader:
+        return row.toarray()[0], float(factors[0])
+    # The gap is relative to the optimum, which can be far smaller than the coefficients.
+    unscaled = _power_below(np.minimum(1.0, _LARGEST_UNSCALED_COST / abs(cost).max()))
+    factor = float(max(factors[0], unscaled))
+    return cost * factor, factor
 
 
 def _divided(units: Units, factor: float) -> Units:

@@ -39,6 +39,9 @@ SAFE_MARGIN = 4 * FEASIBILITY
 CLEAR = 1e-3
 """A distance that no tolerance explains: the least violation worth a cut, or gain worth a bound."""
 
+TINY = 1e-5
+"""A coefficient that is written this small, beside far larger ones, does not steer the scaling."""
+
 LARGEST_INTEGER = 1e8
 """Fractions are scaled to integers only if no coefficient grows past this."""
 
