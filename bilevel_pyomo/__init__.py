@@ -25,7 +25,17 @@ if TYPE_CHECKING:
     from .comparison.running import compare
     from .comparison.table import Comparison
     from .core.reformulation import BigM, Report
-    from .modeling.api import describe, explain, frontier, load_solution, read, solve, verify, write
+    from .modeling.api import (
+        describe,
+        explain,
+        frontier,
+        load_solution,
+        read,
+        respond,
+        solve,
+        verify,
+        write,
+    )
     from .modeling.levels import LowerLevel, UpperLevel
     from .modeling.transformations import reformulation
     from .modeling.transformed import Transformed
@@ -59,6 +69,7 @@ __all__ = [
     "load_solution",
     "read",
     "reformulation",
+    "respond",
     "solve",
     "verify",
     "write",
@@ -77,6 +88,7 @@ _HOMES = {
         "frontier",
         "load_solution",
         "read",
+        "respond",
         "solve",
         "verify",
         "write",

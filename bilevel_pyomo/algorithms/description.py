@@ -9,7 +9,9 @@ from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core.arrays import Mask
 from ..core.clock import Clock
+from ..core.noise import without_noise
 from ..core.problem import BilevelProblem
+from ..core.scaling import scale
 from ..core.structure import leader_interest
 from .facts import Facts
 from .methods import METHODS, Method, by_preference, methods_for
@@ -80,7 +82,7 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
     backends = backends_for(backend)
     clock = Clock()
     with clock.raising_on_ctrl_c():
-        facts = Facts(problem, backends[0], Request(clock))
+        facts = Facts(scale(without_noise(problem)), backends[0], Request(clock))
         verdicts = {name: _verdict(method, facts, backends) for name, method in METHODS.items()}
         structure, preferred = _structure(facts), by_preference(methods_for("auto"), facts)
     is_decided = ~problem.is_follower_column & ~problem.is_product

@@ -10,7 +10,6 @@ from ..backends.protocol import Backend, Request
 from ..core.interdiction import Game, find_game
 from ..core.problem import BilevelProblem
 from ..core.reformulation import Reformulation
-from ..core.scaling import scale
 from ..core.structure import leader_interest, simplify
 from ..reformulations.compact_dual import CompactDual, compact_dual, stake
 from ..reformulations.dual_model import DualModel
@@ -23,12 +22,13 @@ from .relaxation import unbounded_linking_column
 class Facts:
     def __init__(
         self,
-        problem: BilevelProblem,
+        scaled: BilevelProblem,
         backend: Backend,
         request: Request,
         follower_fixing: bool = True,
+        has_reductions: bool = True,
     ) -> None:
-        self.original, self.scaled = problem, scale(problem)
+        self.scaled, self._has_reductions = scaled, has_reductions
         self.solver = ExactSolver(backend, request)
         self._follower_fixing = follower_fixing
 
@@ -42,7 +42,7 @@ class Facts:
         """The simplified plain problem. Where there is none, the scaled problem as it is."""
         if isinstance(self.linear, str):
             return self.scaled
-        return simplify(self.linear, self._follower_fixing)
+        return simplify(self.linear, self._follower_fixing) if self._has_reductions else self.linear
 
     @cached_property
     def convex(self) -> BilevelProblem:
@@ -81,7 +81,7 @@ class Facts:
 
     def quadratic_leader(self) -> str | None:
         return next(
-            (f"{name} is neither linear nor quadratic" for name in self.original.omitted), None
+            (f"{name} is neither linear nor quadratic" for name in self.scaled.omitted), None
         )
 
     def optimistic(self) -> str | None:

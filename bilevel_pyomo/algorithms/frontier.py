@@ -12,7 +12,6 @@ from ..core import tolerances
 from ..core.arrays import Floats, stack
 from ..core.clock import Stopped
 from ..core.errors import NotApplicableError
-from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem, Units
 from ..core.result import Result, Status
 from ..core.scaling import scale, scale_rows
@@ -155,8 +154,7 @@ class _Tracer:
         if not self._problem.is_pessimistic:
             return point
         problem = scale(replace(self._problem, high_point=self._problem.high_point.but(cost=cost)))
-        views = [FollowerView(problem, each) for each in problem.followers if each.is_pessimistic]
-        worst = Ties(problem, views, self._tie_solver).worst_case(point).point
+        worst = Ties(problem, self._tie_solver).worst_case(point).point
         if worst is None:
             raise NotApplicableError(
                 "A pessimistic follower's ties can make one of the two objectives arbitrarily bad."

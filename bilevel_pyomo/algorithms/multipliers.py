@@ -17,16 +17,16 @@ from ..reformulations.duality import DualSystem
 class Multipliers:
     """The problem must be scaled."""
 
-    def __init__(self, problem: BilevelProblem, solver: ExactSolver) -> None:
+    def __init__(self, problem: BilevelProblem) -> None:
         integer = problem.high_point.integer
         continuous = tuple(each for each in problem.followers if not integer[each.columns].any())
-        self._problem, self._solver = replace(problem, followers=continuous), solver
-        self._system = DualSystem(self._problem) if continuous else None
+        self._problem = replace(problem, followers=continuous)
+        self.system = DualSystem(self._problem) if continuous else None
 
-    def row_duals(self, point: Floats) -> dict[str, float]:
+    def row_duals(self, point: Floats, solver: ExactSolver) -> dict[str, float]:
         """By row name. They agree with the point's own dual columns, where it has any."""
-        system = self._system
-        found = None if system is None else self._complete(system, point)
+        system = self.system
+        found = None if system is None else self._complete(system, point, solver)
         if system is None or found is None:
             return {}
         values, names = system.row_duals @ found + 0.0, self._problem.row_names
@@ -34,14 +34,14 @@ class Multipliers:
             names[row]: float(values[row]) for row in np.flatnonzero(self._problem.is_follower_row)
         }
 
-    def failures(self, point: Floats) -> list[str]:
+    def failures(self, point: Floats, solver: ExactSolver) -> list[str]:
         """What is wrong with the point's dual columns."""
-        system = self._system
+        system = self.system
         if system is None or len(system.dual_columns) == 0:
             return []
         names = [self._problem.column_names[column] for column in system.dual_columns]
         values = point[system.dual_columns]
-        is_tight = self._slacks(system, point) == 0
+        is_tight = slacks_at(system, point) == 0
         failures = []
         for name, value, has_sign, may_be in zip(
             names,
@@ -54,34 +54,27 @@ class Multipliers:
                 failures.append(f"the dual {name} = {value:.10g} has the wrong sign")
             elif not may_be:
                 failures.append(f"the dual {name} = {value:.10g} belongs to a slack constraint")
-        if not failures and self._complete(system, point) is None:
+        if not failures and self._complete(system, point, solver) is None:
             shown = ", ".join(names[:3]) + ", ..." * (len(names) > 3)
             failures.append(f"the duals {shown} do not make the follower's objective stationary")
         return failures
 
-    def _complete(self, system: DualSystem, point: Floats) -> Floats | None:
+    def _complete(self, system: DualSystem, point: Floats, solver: ExactSolver) -> Floats | None:
         """Multipliers with no duality gap at the point."""
         whole, width = system.builder.program(), len(point)
         program = whole.keeping_rows(system.dual_rows)
         cost = np.zeros(program.width)
-        cost[system.duals] = self._slacks(system, point)
+        cost[system.duals] = slacks_at(system, point)
         program = program.fixing(np.arange(width), point).but(cost=cost)
         size = 1.0 + abs(program.row_lower) + abs(program.matrix[:, :width]) @ abs(point)
         for slack in (0.0, tolerances.FEASIBILITY * size):
             widened = program.but(
                 row_lower=program.row_lower - slack, row_upper=program.row_upper + slack
             )
-            found = self._solver.solve_linear(widened.with_fixed_factors_multiplied())
+            found = solver.solve_linear(widened.with_fixed_factors_multiplied())
             if found.point is not None and found.value <= tolerances.FEASIBILITY:
                 return found.point[system.duals]
         return None
-
-    @staticmethod
-    def _slacks(system: DualSystem, point: Floats) -> Floats:
-        sides = system.sides
-        slacks = sides.matrix @ point - sides.values
-        tolerance = row_tolerances(sides.matrix, point)
-        return np.where(sides.is_equality | (slacks <= tolerance), 0.0, slacks)
 
     @staticmethod
     def _reachable(system: DualSystem, values: Floats, allowed: Mask) -> Mask:
@@ -91,3 +84,11 @@ class Multipliers:
         upper = np.where(allowed, math.inf, tolerances.FEASIBILITY)
         low, high = smallest_activity(terms, lower, upper), largest_activity(terms, lower, upper)
         return (low - tolerances.ROUNDOFF <= values) & (values <= high + tolerances.ROUNDOFF)
+
+
+def slacks_at(system: DualSystem, point: Floats) -> Floats:
+    """The slack of each side, and zero where it is tight within the tolerance."""
+    sides = system.sides
+    slacks = sides.matrix @ point - sides.values
+    tolerance = row_tolerances(sides.matrix, point, system.problem.high_point.integer)
+    return np.where(sides.is_equality | (slacks <= tolerance), 0.0, slacks)

@@ -17,7 +17,7 @@ from ..core.interdiction import Game
 from ..core.problem import BilevelProblem, Units
 from ..core.program import Program
 from ..core.reformulation import Reformulation, Report, high_point
-from ..core.scaling import is_badly_scaled
+from ..core.scaling import is_badly_scaled, scale
 from ..reformulations.dual_model import DualModel
 from ..reformulations.interdiction import InterdictionMaster
 from ..reformulations.kkt import KktOptions, kkt
@@ -69,7 +69,7 @@ def reformulate(
     clock = Clock()
     backend, request = backends_for(getattr(options, "backend", "auto"))[0], Request(clock)
     with clock.raising_on_ctrl_c():
-        facts = Facts(problem, backend, request)
+        facts = Facts(scale(problem), backend, request)
         if reason := first_obstacle(checks, facts):
             usable = [name for name, (_, each) in _KINDS.items() if not first_obstacle(each, facts)]
             raise NotApplicableError(
@@ -84,10 +84,8 @@ def reformulate(
                 return kkt(model, options, bounds_pairs), None
             return strong_duality(model), None
     # No gap ever closes: the loop must run on until the master itself is exact.
-    run = Run(
-        facts.plain, Verifier(problem, facts.scaled, backend, request), backend, request, -1.0
-    )
-    refiner = Refiner(facts, run, method)
+    run = Run(facts.plain, Verifier(problem, backend, request), backend, request, -1.0)
+    refiner = Refiner(problem, facts, run, method)
     refiner.start(options)
     return refiner.reformulation(), refiner
 
@@ -95,8 +93,8 @@ def reformulate(
 class Refiner:
     """An outer loop whose master is kept as a reformulation of the user's own problem."""
 
-    def __init__(self, facts: Facts, run: Run, method: str) -> None:
-        self._facts, self._run, self._method = facts, run, method
+    def __init__(self, problem: BilevelProblem, facts: Facts, run: Run, method: str) -> None:
+        self._problem, self._facts, self._run, self._method = problem, facts, run, method
         self._loop: OuterLoop | None = None
         self._caps: Caps = {}
         self._start = 0, 0
@@ -158,7 +156,7 @@ class Refiner:
         if has_crossed_bounds(run.problem):
             return None
         loop: OuterLoop
-        if self._method == "cuts" and isinstance(game, Game) and self._facts.original.is_plain:
+        if self._method == "cuts" and isinstance(game, Game) and self._problem.is_plain:
             master = InterdictionMaster(game)
             blind_if_unbounded(run, master)
             loop = InterdictionLoop(run, master, keeps_optimum=True)
@@ -173,7 +171,7 @@ class Refiner:
         return ResponseLoop(run, relaxation, keeps_optimum=True)
 
     def reformulation(self) -> Reformulation:
-        problem, run, loop = self._facts.original, self._run, self._loop
+        problem, run, loop = self._problem, self._run, self._loop
         notes = [self._note] if self._note else []
         if isinstance(loop, InterdictionLoop):
             notes.append("a compact master: the follower's variables are not in it")
@@ -201,7 +199,7 @@ class Refiner:
 
     def _full_start(self) -> Builder:
         """The user's own rows, and then all that the search took for granted."""
-        problem, linear, simplified = self._facts.original, self._facts.linear, self._run.problem
+        problem, linear, simplified = self._problem, self._facts.linear, self._run.problem
         builder = Builder(problem.high_point)
         if isinstance(linear, BilevelProblem) and not problem.is_plain:
             program, width, height = linear.high_point, builder.width, builder.height
@@ -221,7 +219,7 @@ class Refiner:
         return builder
 
     def _compact_start(self, master: InterdictionMaster, report: Report) -> Reformulation:
-        problem, simplified = self._facts.original, self._run.problem
+        problem, simplified = self._problem, self._run.problem
         columns, whole = master.columns, problem.high_point
         is_own = ~rows_touching(whole.matrix, problem.is_follower_column)
         builder = Builder(whole.keeping_rows(is_own).keeping_columns(columns))

@@ -10,7 +10,7 @@ import numpy as np
 from ..backends.exact import ExactSolver
 from ..backends.protocol import Backend, Request, Solution
 from ..core.arrays import Floats
-from ..core.follower_view import FollowerView, ParametricProgram
+from ..core.follower_view import ParametricProgram
 from ..core.problem import BilevelProblem
 from ..core.program import Program, value_tolerance
 from ..core.structure import leader_interest
@@ -93,28 +93,17 @@ class Restricted:
 
     def _against_the_worst(self, restricted: Program, point: Floats) -> Program | None:
         """Fix the pessimistic followers at their worst, and leave room in each row for any tie."""
-        worst, rows = self._ties.worst_case(point), self._ties.rows
-        if worst.point is None:
+        ties = self._ties
+        worst = ties.worst_case(point)
+        guarded = ties.guarded(restricted, worst)
+        if guarded is None or worst.point is None:
             return None
-        program, kept = self._problem.high_point, self._parametric.columns
-        activity = program.matrix[rows] @ worst.point
-        for sides, reach in (
-            (restricted.row_lower, worst.lowest),
-            (restricted.row_upper, worst.highest),
-        ):
-            has_side = np.isfinite(sides[rows])
-            if np.isinf(reach[has_side]).any():
-                return None
-            sides[rows[has_side]] += (activity - reach)[has_side]
-        hostile = [each.columns for each in self._problem.followers if each.is_pessimistic]
-        columns = np.concatenate(hostile)
-        return restricted.fixing(np.searchsorted(kept, columns), worst.point[columns])
+        kept = np.searchsorted(self._parametric.columns, ties.columns)
+        return guarded.fixing(kept, worst.point[ties.columns])
 
     @cached_property
     def _ties(self) -> Ties:
-        problem = self._problem
-        views = [FollowerView(problem, each) for each in problem.followers if each.is_pessimistic]
-        return Ties(problem, views, self._tie_solver)
+        return Ties(self._problem, self._tie_solver)
 
     @cached_property
     def _with_cost_rows(self) -> Program:

@@ -52,8 +52,8 @@ class Run:
         """Whether a method that returns has ruled out every better point."""
         self.is_blind = False
         """Whether the search runs without an objective, because its relaxation is unbounded."""
-        self._verifier, self._gap = verifier, gap
-        self.coordinates = coordinates or Coordinates.users(problem)
+        self.verifier, self._gap = verifier, gap
+        self.coordinates = coordinates or Coordinates.users(verifier.problem)
         self._bound = -math.inf
         self._lowest_rejected = math.inf
         self._settled: set[bytes] = set()
@@ -122,7 +122,7 @@ class Run:
         if self.cannot_improve(value):
             return False
         with self.clock.extended(GRACE_SECONDS):
-            verification = self._verifier.check(self.coordinates.to_user(point))
+            verification = self.verifier.check(self.coordinates.to_user(point))
         self.statistics["verifications"] += 1
         if not verification:
             return False

@@ -1,5 +1,6 @@
-"""Check a point against every row, and solve each follower afresh with its own rows and bounds."""
+"""The judge of every point: round its integers, test its rows, and solve each follower afresh."""
 
+import copy
 import math
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -7,16 +8,16 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.exact import ExactSolver
-from ..backends.highs import quadratic_shortfall
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import Clock
-from ..core.follower_view import FollowerView
+from ..core.coordinates import Coordinates
+from ..core.noise import without_noise
 from ..core.problem import BilevelProblem
 from ..core.program import row_tolerances, value_tolerance
-from ..core.scaling import scale
+from .follower_program import FollowerProgram, Regret
 from .multipliers import Multipliers
 from .ties import Ties
 
@@ -59,115 +60,156 @@ def verify_point(
     problem: BilevelProblem, point: Floats, backend: str | Backend, worst_case: bool = False
 ) -> Verification:
     clock = Clock()
-    verifier = Verifier(problem, scale(problem), backends_for(backend)[0], Request(clock))
     with clock.raising_on_ctrl_c():
-        return verifier.check(point, worst_case)
+        return Verifier(problem, backends_for(backend)[0], Request(clock)).check(point, worst_case)
 
 
 class Verifier:
-    """Judges in the units of `scaled`, and reports in those of `original`."""
+    """Judges points, in the user's units, on the problem as it was written.
 
-    def __init__(
-        self, original: BilevelProblem, scaled: BilevelProblem, backend: Backend, request: Request
-    ) -> None:
-        self._original, self._scaled, self._request = original, scaled, request
-        self._solver = ExactSolver(backend, replace(request, quick=True))
-        self._views = [FollowerView(scaled, follower) for follower in scaled.followers]
+    Its programs are those of `scaled`: the same problem in `coordinates`, with no reduction.
+    """
+
+    def __init__(self, problem: BilevelProblem, backend: Backend, request: Request) -> None:
+        self.problem = problem = without_noise(problem)
+        self.coordinates = Coordinates.natural(problem)
+        self.scaled = self.coordinates.scaled(problem)
+        self.solver = ExactSolver(backend, replace(request, quick=True))
+        self.followers = [FollowerProgram(self.scaled, each) for each in self.scaled.followers]
+        offsets, units = self.coordinates.offsets, self.coordinates.units
+        self._precision = tolerances.RATIONAL * abs(offsets) / units
+        # Rows and bounds are tested in the finer of the user's unit and the fitted one.
+        self._fine = Coordinates(np.zeros(len(units)), _finer_units(problem, units))
+        is_same = not offsets.any() and (self._fine.units == units).all()
+        self._rows = (self.scaled if is_same else self._fine.scaled(problem)).high_point
+
+    def using(self, backend: Backend) -> "Verifier":
+        """The same judge with another solver."""
+        if backend.name == self.solver.backend.name:
+            return self
+        twin = copy.copy(self)
+        twin.solver = ExactSolver(backend, self.solver.request)
+        return twin
 
     @cached_property
     def multipliers(self) -> Multipliers:
-        return Multipliers(self._scaled, ExactSolver(self._solver.backend, self._request))
+        return Multipliers(self.scaled)
 
     def check(self, point: Floats, worst_case: bool = False) -> Verification:
         """Product columns, and any columns past the problem's own, are not read."""
-        problem, program = self._scaled, self._scaled.high_point
+        problem, program = self.problem, self.problem.high_point
         point = point[: program.width]
         unset = np.flatnonzero(~np.isfinite(point) & ~problem.is_product)
         if len(unset):
             return Verification(tuple(f"{problem.column_names[j]} has no value" for j in unset))
-        point = program.with_products(point)
+        point = self.rounded(point)
         failures = self._broken_columns(point) + self._broken_rows(point)
-        is_near = program.integer & (np.abs(point - np.rint(point)) <= tolerances.FEASIBILITY)
-        point = program.with_products(np.where(is_near, np.rint(point), point))
-        achieved, optima = {}, {}
-        for view in self._views:
-            follower, name = view.follower, view.follower.name
+        scaled_point, achieved, optima = self.coordinates.from_user(point), {}, {}
+        for follower, solved in zip(problem.followers, self.followers, strict=True):
+            name, regret = follower.name, solved.regret(scaled_point, self.solver, self._precision)
             achieved[name] = follower.objective(point)
-            shortfall, tolerance = self._shortfall(view, point)
-            if shortfall == -math.inf:
-                failures.append(f"follower {name} has no feasible response to these leader values")
-            elif shortfall == math.inf:
-                failures.append(f"follower {name} is unbounded at these leader values")
-            else:
-                optima[name] = achieved[name] - follower.units.factor * shortfall
-                if shortfall > tolerance:
-                    failures.append(
-                        f"follower {name} is not optimal: its objective is {achieved[name]:.10g}"
-                        f" and it can reach {optima[name]:.10g}"
-                    )
+            if math.isfinite(regret.amount):
+                optima[name] = achieved[name] - solved.follower.units.factor * regret.amount
+            if not regret.is_optimal and not (failures and -math.inf < regret.amount < 0):
+                failures.append(
+                    self._fault(solved, regret, point, achieved[name], optima.get(name))
+                )
         if len(problem.duals):
-            failures += self.multipliers.failures(point)
+            failures += self.multipliers.failures(scaled_point, self.solver)
         if problem.is_pessimistic and not failures:
-            failures = self._pessimistic_failures(point)
+            failures = self._pessimistic_failures(scaled_point)
         objective = problem.units.to_user(program.cost @ point)
         report = Verification(tuple(failures), objective, achieved, optima)
         if worst_case and report:
-            worst, at_risk = self._worst_case(point, self._views)
-            report = replace(report, worst_objective=problem.units.to_user(worst), at_risk=at_risk)
+            worst, at_risk = self._worst_case(scaled_point, self.followers)
+            worst = self.scaled.units.to_user(worst)
+            report = replace(report, worst_objective=worst, at_risk=at_risk)
         return report
 
-    def _shortfall(self, view: FollowerView, point: Floats) -> tuple[float, float]:
-        """How far the follower's cost lies above its optimum, and how far it may."""
-        program, own = view.at(point), point[view.follower.columns]
-        optimum = self._solver.solve(program).value
-        if optimum == math.inf and len(self._scaled.high_point.broken_rows(point)) == 0:
-            # The leader's values sit a hair outside the follower's domain, within the tolerance.
-            activity = program.matrix @ own
-            program = program.but(
-                row_lower=np.minimum(program.row_lower, activity),
-                row_upper=np.maximum(program.row_upper, activity),
+    def duals(self, point: Floats) -> dict[str, float]:
+        """The duals of the continuous followers' rows at an optimal response, by name."""
+        return self.multipliers.row_duals(self.coordinates.from_user(point), self.solver)
+
+    def why_unanswered(self, point: Floats) -> tuple[str, ...]:
+        """The failures of a decision that leaves the followers without an optimum."""
+        if self.problem.interaction is None:
+            scaled = self.coordinates.from_user(self.rounded(point))
+            values = ((each, each.solve(scaled, self.solver).value) for each in self.followers)
+            failures = tuple(
+                self._fault(each, Regret(-value), point, 0.0, None)
+                for each, value in values
+                if math.isinf(value)
             )
-            optimum = self._solver.solve(program).value
-        if optimum == -math.inf and len(self._scaled.high_point.products):
-            # A cost that the leader has set to zero is zero only up to roundoff.
-            is_zero = np.abs(program.cost) <= tolerances.SOLVER
-            optimum = self._solver.solve(program.but(cost=program.cost * ~is_zero)).value
-        shortfall, tolerance = (
-            float(program.cost @ own) - optimum,
-            value_tolerance(program.cost, own),
+            if failures:
+                return failures
+        return ("the followers have no equilibrium at these leader values",)
+
+    def rounded(self, point: Floats) -> Floats:
+        """The point as it is judged: a value within the tolerance of whole or of a bound is there.
+
+        A big M would otherwise turn that tolerance into a real amount.
+        """
+        program, point = self.problem.high_point, np.nan_to_num(point)
+        exact = np.where(
+            program.integer, np.rint(point), np.clip(point, program.lower, program.upper)
         )
-        # A convex objective lies above its tangent, so the tangent's shortfall is an upper bound.
-        if shortfall > tolerance and (hessian := view.own_hessian()).nnz:
-            shortfall = min(shortfall, quadratic_shortfall(program, hessian, own, self._request))
-        return shortfall, tolerance
+        slack = tolerances.FEASIBILITY * self._fine.units + tolerances.RATIONAL * abs(point)
+        return program.with_products(np.where(abs(exact - point) <= slack, exact, point) + 0.0)
+
+    def _fault(
+        self,
+        solved: FollowerProgram,
+        regret: Regret,
+        point: Floats,
+        achieved: float,
+        optimum: float | None,
+    ) -> str:
+        subject, columns = f"follower {solved.follower.name}", solved.follower.columns
+        if regret.response is None:
+            if regret.amount < 0:
+                return f"{subject} has no feasible response to these leader values"
+            return f"{subject} is unbounded at these leader values"
+        if regret.amount < 0:
+            return (
+                f"{subject} beats its optimum: its objective is {achieved:.10g} and it can only"
+                f" reach {optimum:.10g}, so a constraint holds only within the tolerance"
+            )
+        text = f"{subject} is not optimal: its objective is {achieved:.10g}"
+        text += f" and it can reach {optimum:.10g}"
+        if solved.is_curved:
+            units, offsets = self.coordinates.units[columns], self.coordinates.offsets[columns]
+            best = offsets + units * regret.response
+            place = np.argmax(abs(best - point[columns]) / units)
+            text += f", with {self.problem.column_names[columns[place]]} = {best[place]:.10g}"
+        return text
 
     def _pessimistic_failures(self, point: Floats) -> list[str]:
-        cost, units = self._scaled.high_point.cost, self._scaled.units
-        views = [view for view in self._views if view.follower.is_pessimistic]
-        worst, at_risk = self._worst_case(point, views)
+        cost, units = self.scaled.high_point.cost, self.scaled.units
+        hostile = [each for each in self.followers if each.follower.is_pessimistic]
+        worst, at_risk = self._worst_case(point, hostile)
         failures = [f"another optimal response breaks constraint {name}" for name in at_risk]
-        if worst > cost @ point + value_tolerance(cost, point):
+        if worst > cost @ point + value_tolerance(cost, point) + abs(cost) @ self._precision:
             failures.append(
                 f"a pessimistic follower would make the objective {units.to_user(worst):.10g}"
             )
         return failures
 
     def _worst_case(
-        self, point: Floats, views: list[FollowerView]
+        self, point: Floats, followers: list[FollowerProgram]
     ) -> tuple[float, tuple[str, ...]]:
-        program = self._scaled.high_point
-        ties = Ties(self._scaled, views, self._solver)
+        program, ties = self.scaled.high_point, Ties(self.scaled, self.solver, followers)
         worst, rows = ties.worst_case(point), ties.rows
         excess = np.maximum(
             program.row_lower[rows] - worst.lowest, worst.highest - program.row_upper[rows]
         )
-        slack = row_tolerances(program.matrix[rows], point)
-        at_risk = tuple(self._scaled.row_names[row] for row in rows[excess > slack])
+        matrix = program.matrix[rows]
+        slack = row_tolerances(matrix, point, program.integer) + abs(matrix) @ self._precision
+        at_risk = tuple(self.problem.row_names[row] for row in rows[excess > slack])
         return math.inf if worst.point is None else float(program.cost @ worst.point), at_risk
 
     def _broken_columns(self, point: Floats) -> list[str]:
-        program, names = self._original.high_point, self._original.column_names
-        slack = tolerances.FEASIBILITY + tolerances.RATIONAL * np.abs(point)
+        program, names = self.problem.high_point, self.problem.column_names
+        slack = tolerances.FEASIBILITY * program.integer
         outside = (point < program.lower - slack) | (point > program.upper + slack)
         fractional = program.integer & (np.abs(point - np.rint(point)) > tolerances.FEASIBILITY)
         return [
@@ -176,10 +218,15 @@ class Verifier:
         ] + [f"{names[j]} = {point[j]:.10g} is not an integer" for j in np.flatnonzero(fractional)]
 
     def _broken_rows(self, point: Floats) -> list[str]:
-        rows = self._scaled.high_point.broken_rows(point)
+        rows = self._rows.broken_rows(self._fine.from_user(point))
         if len(rows) == 0:
             return []
-        program, names = self._original.high_point, self._original.row_names
+        program, names = self.problem.high_point, self.problem.row_names
         activity = program.matrix @ point
         excess = np.maximum(program.row_lower - activity, activity - program.row_upper)
         return [f"constraint {names[row]} is violated by {excess[row]:.6g}" for row in rows]
+
+
+def _finer_units(problem: BilevelProblem, units: Floats) -> Floats:
+    units = np.minimum(units, 1.0)
+    return np.where(problem.is_product, units[problem.factors].prod(axis=1), units)

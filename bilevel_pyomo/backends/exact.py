@@ -32,7 +32,9 @@ from .branching import (
     smaller_members,
 )
 from .drift import Drift, OpenPairs
+from .projection import projected
 from .protocol import Backend, Capability, Ending, Outcome, Request, Session, Solution
+from .registry import other_solver
 
 
 class OutOfNodes(Exception):
@@ -83,10 +85,11 @@ class ExactSolver:
     def polished(self, program: Program, point: Floats) -> Floats | None:
         """The best point with these integers, pairs and first factors, which leave an LP."""
         point = program.rounded(point)
+        decided = program.fixing(smaller_members(program.pairs, point), 0.0)
+        if len(program.products):
+            point = projected(decided, point, tolerances.SOLVER)
         kept = np.union1d(np.flatnonzero(program.integer), program.products[:, 1])
-        decided = program.fixing(kept, point[kept]).fixing(
-            smaller_members(program.pairs, point), 0.0
-        )
+        decided = decided.fixing(kept, point[kept])
         linear = decided.with_fixed_factors_multiplied() if len(program.products) else decided
         found = self.solve_linear(linear).point
         return None if found is None else decided.rounded(found)
@@ -129,6 +132,13 @@ class ExactSolver:
         if is_linear not in self._sessions:
             self._sessions[is_linear] = self.backend.session()
         outcome = self._sessions[is_linear].solve(program, request)
+        is_portable = len(program.pairs) + len(program.products) == 0
+        if (
+            outcome.ending is Ending.FAILED
+            and is_portable
+            and (other := other_solver(self.backend))
+        ):
+            outcome = other.session().solve(program, request)
         self.nodes += outcome.nodes
         if outcome.ending is Ending.STOPPED:
             if request.on_bound:

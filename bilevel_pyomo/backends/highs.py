@@ -56,23 +56,12 @@ class Highs:
         return HighsSession()
 
 
-def quadratic_shortfall(
-    tangent: Program, hessian: Matrix, point: Floats, request: Request
-) -> float:
-    """How far a convex quadratic can fall from a point, given its tangent and Hessian there."""
-    session, activity = HighsSession(), tangent.matrix @ point
-    steps = tangent.but(
-        lower=tangent.lower - point,
-        upper=tangent.upper - point,
-        row_lower=tangent.row_lower - activity,
-        row_upper=tangent.row_upper - activity,
-    )
-    outcome = session.solve(steps, request, hessian)
+def rough_quadratic_optimum(program: Program, hessian: Matrix, request: Request) -> Floats | None:
+    """Minimise the cost plus `v @ hessian @ v / 2`, to a loose tolerance. None if that fails."""
+    outcome = HighsSession().solve(program, request, hessian)
     if outcome.ending is Ending.STOPPED:
         raise Stopped
-    if outcome.point is None:
-        return math.inf
-    return -float(tangent.cost @ outcome.point + outcome.point @ (hessian @ outcome.point) / 2)
+    return outcome.point
 
 
 class HighsSession:
@@ -94,6 +83,8 @@ class HighsSession:
         if is_large and request.clock.remaining < _SETUP_FACTOR * (request.clock.elapsed - started):
             return Outcome(Ending.STOPPED)
         if hessian is not None:
+            # Its active-set method can cycle.
+            highs.setOptionValue("qp_iteration_limit", 100 + 20 * sum(program.matrix.shape))
             half = sparse.tril(hessian, format="csc")
             highs.passHessian(
                 program.width, half.nnz, _TRIANGLE, half.indptr, half.indices, half.data
@@ -116,7 +107,7 @@ class HighsSession:
     def _run(self) -> Any:
         highs = self._highs
         highs.run()
-        if highs.getModelStatus() not in _ENDINGS:
+        if highs.getModelStatus() not in (*_ENDINGS, _Status.kIterationLimit):
             # Either a warm start went wrong, or the thread pool was made with another size.
             highspy.Highs.resetGlobalScheduler(True)
             highs.clearSolver()

@@ -8,12 +8,11 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from scipy.sparse.linalg import lsqr
 
 from ..core import tolerances
-from ..core.arrays import Floats
 from ..core.errors import NotApplicableError
 from ..core.program import Program
+from .projection import projected
 from .protocol import Capability, Ending, Outcome, Request
 from .pyomo_model import add_constraints, add_sos1, add_variables, linear
 
@@ -90,7 +89,8 @@ class PyomoSolver:
         point = np.nan_to_num(np.array([variable.value for variable in variables], dtype=float))
         point = np.clip(point, program.lower, program.upper)
         if not program.integer.any():
-            return Outcome(ending, _sharpened(program, point))
+            # Some solvers report only eight digits of a vertex.
+            return Outcome(ending, projected(program, point, tolerances.PRINTED))
         if not self._family and not _is_proved(results, float(program.cost @ point)):
             return Outcome(Ending.FAILED, detail="it did not report a bound that closes the gap")
         return Outcome(ending, point)
@@ -111,24 +111,6 @@ def _model(program: Program) -> tuple[Any, list[Any]]:
 def _is_proved(results: Any, value: float) -> bool:
     bound = results.problem.lower_bound
     return bound is not None and bound >= value - tolerances.FEASIBILITY
-
-
-def _sharpened(program: Program, point: Floats) -> Floats:
-    """Put a vertex back on its tight rows: some solvers report only eight digits of it."""
-    digits = tolerances.PRINTED
-    for bound in (program.lower, program.upper):
-        point = np.where(np.abs(point - bound) <= digits * np.abs(point), bound, point)
-    activity, size = program.matrix @ point, abs(program.matrix) @ np.abs(point)
-    nearer_lower = np.abs(activity - program.row_lower) < np.abs(activity - program.row_upper)
-    residual = np.where(nearer_lower, program.row_lower, program.row_upper) - activity
-    tight = np.abs(residual) <= digits * size
-    inside = (program.lower < point) & (point < program.upper)
-    if inside.any() and residual[tight].any():
-        block = program.matrix[tight][:, inside]
-        step = lsqr(block, residual[tight], atol=tolerances.NOISE, btol=tolerances.NOISE)[0]
-        if np.abs(step).max() <= 100 * digits * np.abs(point).max():
-            point[inside] += step
-    return point
 
 
 @contextmanager

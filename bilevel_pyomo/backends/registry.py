@@ -6,6 +6,11 @@ from .protocol import Backend, Capability
 from .scip import Scip
 
 
+def other_solver(backend: Backend) -> Backend | None:
+    """HiGHS for SCIP, and SCIP for HiGHS. A backend of the user's choice has no stand-in."""
+    return Scip() if type(backend) is Highs else Highs() if type(backend) is Scip else None
+
+
 def backends_for(choice: str | Backend) -> list[Backend]:
     """The backends that a choice allows, the preferred one first."""
     match choice:

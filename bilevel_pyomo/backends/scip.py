@@ -35,6 +35,20 @@ _QUICK_PARAMETERS = {
     "branching/pscost/priority": 100_000,
     "limits/nodes": 1_000,
 }
+# For a second try, after SCIP has given up on its LP.
+_CAREFUL_PARAMETERS = {
+    "lp/scaling": 2,
+    "lp/presolving": False,
+    "lp/minmarkowitz": 0.999,
+    "lp/fastmip": 0,
+    "lp/refactorinterval": 10,
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 0,
+    "numerics/feastol": tolerances.SOLVER,
+    "limits/nodes": -1,
+}
 
 
 class Scip:
@@ -74,6 +88,9 @@ class ScipSession:
             # These programs are not small after all.
             self._is_hard = True
             self._load(program, request)
+            outcome = self._solve_model(program, request)
+        if outcome.ending is Ending.FAILED:
+            self._load(program, request).scip.setParams(_CAREFUL_PARAMETERS)
             outcome = self._solve_model(program, request)
         return outcome
 

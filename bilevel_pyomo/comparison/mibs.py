@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from ..algorithms.completion import with_best_response
+from ..algorithms.completion import mended
 from ..algorithms.verification import verify_point
 from ..core.arrays import Floats
 from ..core.errors import NotApplicableError
@@ -67,10 +67,7 @@ def run_mibs(task: Task) -> Row:
         return task.row("crashed", message=last_line[:300], **fields)
 
     point = _point(output[cost.end() :], problem, keeps_form)
-    exact = with_best_response(problem, point)
-    report = verify_point(
-        problem, exact if np.allclose(exact, point, _PRINTED, _PRINTED) else point, "auto"
-    )
+    report = verify_point(problem, mended(problem, point, _PRINTED), "auto")
     claimed = problem.units.to_user(float(cost[1]))
     is_right = bool(report) and math.isclose(
         report.objective or 0.0, claimed, rel_tol=_PRINTED, abs_tol=_PRINTED

@@ -53,6 +53,15 @@ class Clock:
             self.limit -= seconds
 
     @contextmanager
+    def limited(self, seconds: float) -> Iterator[None]:
+        """Stop the work inside after so many seconds, if the limit does not come first."""
+        limit, self.limit = self.limit, min(self.limit, self.elapsed + seconds)
+        try:
+            yield
+        finally:
+            self.limit = limit
+
+    @contextmanager
     def pacing(self) -> Iterator[None]:
         """Let `checkpoint` and `paced` stop the work inside."""
         token = _PACING.set(self)

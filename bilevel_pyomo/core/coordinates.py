@@ -27,6 +27,7 @@ from .bounds import one_sided_with_bounds
 from .clock import checkpoint
 from .problem import BilevelProblem, Follower
 from .rounding import difference
+from .scaling import scale
 
 # As powers of two.
 _BAD_SPREAD, _GOOD_SPREAD = 13, 9
@@ -56,6 +57,10 @@ class Coordinates:
 
     def from_user(self, point: Floats) -> Floats:
         return (point - self.offsets) / self.units
+
+    def scaled(self, problem: BilevelProblem) -> BilevelProblem:
+        """The problem in these coordinates, with its rows and objectives scaled."""
+        return scale(self.applied_to(problem), written=problem)
 
     def applied_to(self, problem: BilevelProblem) -> BilevelProblem:
         """The followers' objectives keep their optima, but not their constants."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import Floats, Indices, Mask, Matrix, only_columns, selection, stack
-from .rounding import difference, error_of
+from .rounding import difference, error_of, sum_of_products
 
 NO_PAIRS: Indices = np.empty((0, 2), dtype=int)
 NO_PRODUCTS: Indices = np.empty((0, 3), dtype=int)
@@ -78,6 +78,21 @@ class Program:
         rows = selection(result[done], self.width)
         rows = rows - selection(other[done], self.width, self.lower[known[done]])
         return self.with_rows(rows, 0.0, 0.0).but(products=self.products[~done])
+
+    def with_fixed_factors_substituted(self) -> Program:
+        """Likewise, but move each such product's terms to its other factor, and fix it at zero."""
+        result, first, second = self.products.T
+        is_fixed = self.lower == self.upper
+        known, other = np.where(is_fixed[first], [first, second], [second, first])
+        done = is_fixed[known]
+        columns, values = np.arange(self.width), np.ones(self.width)
+        columns[result[done]], values[result[done]] = other[done], self.lower[known[done]]
+        terms = sum_of_products(
+            stack(self.matrix, self.cost), selection(columns, self.width, values)
+        )
+        return self.fixing(result[done], 0.0).but(
+            matrix=terms[:-1], cost=terms[[-1]].toarray()[0], products=self.products[~done]
+        )
 
     def with_products(self, point: Floats) -> Floats:
         """The point with its product columns worked out from the others."""
@@ -151,15 +166,15 @@ class Program:
         suspects = np.flatnonzero(excess > tolerances.FEASIBILITY)
         if len(suspects) == 0:
             return suspects
-        # Whole numbers add up exactly, so only fractional values earn an allowance.
-        inexact = np.where(point == np.rint(point), tolerances.RATIONAL, tolerances.ROUNDOFF)
-        allowance = (abs(self.matrix) @ (inexact * np.abs(point)))[suspects]
-        return suspects[excess[suspects] > tolerances.FEASIBILITY + allowance]
+        return suspects[
+            excess[suspects] > row_tolerances(self.matrix, point, self.integer)[suspects]
+        ]
 
 
-def row_tolerances(matrix: Matrix, point: Floats) -> Floats:
-    """How far a solver's activity of each row may be off near the point."""
-    return tolerances.FEASIBILITY + tolerances.ROUNDOFF * (abs(matrix) @ abs(point))
+def row_tolerances(matrix: Matrix, point: Floats, integer: Mask) -> Floats:
+    """How far each row's activity may be off near the point. Integers add up exactly."""
+    errors = np.where(integer, tolerances.RATIONAL, tolerances.ROUNDOFF)
+    return tolerances.FEASIBILITY + abs(matrix) @ (errors * abs(point))
 
 
 def value_tolerance(cost: Floats, point: Floats) -> float:

@@ -1,5 +1,6 @@
 """The functions that take or make a Pyomo model."""
 
+from contextlib import suppress
 from dataclasses import replace
 from os import PathLike
 from pathlib import Path
@@ -9,7 +10,7 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ..algorithms.completion import with_best_response
+from ..algorithms.completion import mended, respond_to, with_best_response
 from ..algorithms.description import Description, describe_problem
 from ..algorithms.explanation import Explanation, explain_problem
 from ..algorithms.frontier import Frontier, trace_frontier
@@ -23,7 +24,7 @@ from ..backends.registry import backends_for
 from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import Clock, Stopped
-from ..core.errors import ModelError, OptionError
+from ..core.errors import ModelError, NotApplicableError, OptionError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.reformulation import Report
 from ..core.result import Result, Status
@@ -75,6 +76,24 @@ def verify(model: Any, backend: str | Backend = "auto", worst_case: bool = False
     report also says how the leader fares if the followers break their ties against it.
     """
     return _verify(_extract_any(model), backend, worst_case)
+
+
+def respond(model: Any, backend: str | Backend = "auto") -> Verification:
+    """Load the followers' response to the leader's current values, and verify it.
+
+    Ties are broken as the followers declare, and duals that the leader uses are the best for it.
+    If a follower has no optimum, nothing is loaded, and the verification says so.
+    """
+    extraction = _extract_any(model)
+    for name in extraction.problem.omitted:
+        raise NotApplicableError(
+            f"{name} is neither linear nor quadratic, so ties cannot be broken in its favour."
+        )
+    point, report, duals = respond_to(extraction.problem, extraction.current_point(), backend)
+    if point is not None:
+        extraction.load(point)
+        _load_duals(extraction, duals)
+    return report
 
 
 def describe(model: Any, backend: str | Backend = "auto") -> Description:
@@ -195,12 +214,12 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
     needs_response = respond or values.lacks_follower
     extraction.load(with_best_response(problem, values.point) if needs_response else values.point)
     report = _verify(extraction, "auto", worst_case=False)
-    if not report and problem.is_plain and np.isfinite(values.point).all():
+    if not report and not problem.omitted:
         # The other solver's tolerances may be wider than ours.
-        exact = with_best_response(problem, values.point)
-        if np.allclose(exact, values.point, rtol=tolerances.OUTSIDE, atol=tolerances.OUTSIDE):
-            extraction.load(exact)
-            report = _verify(extraction, "auto", worst_case=False)
+        with suppress(NotApplicableError):
+            if (exact := mended(problem, values.point, tolerances.OUTSIDE)) is not values.point:
+                extraction.load(exact)
+                report = _verify(extraction, "auto", worst_case=False)
     return report
 
 

@@ -102,14 +102,17 @@ def add_gap(
 
 
 def add_relaxed_gap(system: DualSystem, builder: Builder, bounds: ProvedBounds) -> None:
-    """Valid rows: the duality gap with each of its new products replaced by its envelope.
+    """Valid linear rows: the duality gap, with each product a new column within its envelope.
 
-    They turn sides and bounds into coefficients, so they are left out where those are too unlike.
+    With a true product the gap would be a curved row without interior, which a global solver can
+    call infeasible. The rows turn sides and bounds into coefficients, so they are left out where
+    those are too unlike.
     """
     trial = builder.copy()
+    trial.products = {}
     products, wider = add_gap(system, trial, bounds)
     add_envelope(trial, [str(k + 1) for k in range(len(products))], products, wider.box)
-    trial.drop_products(products[products[:, 0] >= builder.width])
+    trial.products = dict(builder.products)
     added = trial.program().matrix[builder.height :]
     limit = tolerances.SAFE_BIG_M if is_badly_scaled(system.problem) else tolerances.WIDEST_RANGE
     if spreads(added).max(initial=1.0) <= limit:
