@@ -6,25 +6,19 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
-from pyomo.core import Var
-from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
 from ..core.arrays import Floats, Indices, Matrix
-from ..core.clock import checkpoint, paced
+from ..core.clock import paced
 from ..core.convexity import check_followers
 from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
 from .expressions import (
-    Expressions,
-    Names,
-    Product,
-    evaluated,
     is_integer,
-    row_sides,
-    variable_bounds,
 )
-from .survey import Level, owners, survey
+from .ownership import owners
+from .reader import Reader
+from .survey import Level, survey
 
 
 @dataclass(frozen=True)
@@ -90,45 +84,22 @@ class _Extractor:
     def __init__(self, model: Any, second_objective: Any) -> None:
         self._model, self._levels = model, survey(model, second_objective)
         self._second = second_objective
-        self._rows, self._objectives = Expressions(), Expressions()
-        self._names = Names()
-        self._constraints: list[Any] = []
-        self._sides: list[tuple[float, float]] = []
-        self._row_levels: list[int] = []
-        self._decided: list[int] = []
-        self._omitted: list[Any] = []
-        self._variables: dict[int, Any] = {}
-        self._products: dict[frozenset[int], Product] = {}
-        self._used: list[set[int]] = [set() for _ in self._levels]
-        self._parameters = {
-            key: each for level in self._levels for key, each in level.parameters.items()
-        }
+        self._reader = Reader(self._levels)
 
     def extract(self) -> Extraction:
-        for number, level in enumerate(self._levels):
-            objective = level.objective
-            self._read(self._objectives, number, objective.expr, objective.name, objective)
-            for constraint in level.constraints:
-                self._read_constraint(number, constraint)
-        if self._second is not None:
-            self._read(self._objectives, 0, self._second.expr, "the second objective", self._second)
-        level_of = owners(self._levels, self._used)
-        bounds: dict[int, tuple[float, float]] = {}
-        # Bounds that the leader decides become rows, which may bring in more variables.
-        while unread := [each for key, each in self._variables.items() if key not in bounds]:
-            bounds |= {
-                id(each): self._bounds(each, level_of.get(id(each), 0)) for each in paced(unread)
-            }
-
-        variables, products = self._in_declared_order(), list(self._products.values())
+        reader = self._reader
+        reader.read_levels(self._second)
+        level_of = owners(self._levels, reader.used)
+        bounds = reader.read_bounds(level_of)
+        variables, products = self._in_declared_order(), list(reader.products.values())
         column_of = {id(each): column for column, each in enumerate(variables + products)}
-        names = list(map(self._names.of, paced(variables + products)))
-        costs, units = self._objectives.matrix(column_of, names), self._units(0)
+        names = list(map(reader.names.of, paced(variables + products)))
+        costs, units = reader.objectives.matrix(column_of, names), self._units(0)
         free = -math.inf, math.inf
         lower, upper = (
             np.array([bounds.get(key, free) for key in paced(column_of)]).reshape(-1, 2).T.copy()
         )
-        sides = np.array(self._sides).reshape(-1, 2) - np.array(self._rows.constants)[:, None]
+        sides = np.array(reader.sides).reshape(-1, 2) - np.array(reader.rows.constants)[:, None]
         column_levels = np.array([level_of.get(key, 0) for key in column_of], dtype=int)
         factors = np.array(
             [
@@ -147,7 +118,7 @@ class _Extractor:
             integer=np.array(
                 [*map(is_integer, paced(variables)), *[False] * len(products)], dtype=bool
             ),
-            matrix=self._rows.matrix(column_of, names),
+            matrix=reader.rows.matrix(column_of, names),
             row_lower=sides[:, 0].copy(),
             row_upper=sides[:, 1].copy(),
             products=factors,
@@ -162,10 +133,10 @@ class _Extractor:
                 strict=True,
             )
         )
-        omitted = tuple(each.name for each in self._omitted)
+        omitted = tuple(each.name for each in reader.omitted)
         duals = self._duals(column_of, program, followers)
         problem = BilevelProblem(
-            program, units, followers, names, self._rows.names, duals, None, omitted
+            program, units, followers, names, reader.rows.names, duals, None, omitted
         )
         check_followers(problem)
         second = None
@@ -175,10 +146,10 @@ class _Extractor:
         return Extraction(
             problem,
             variables,
-            self._constraints,
+            reader.constraints,
             self._levels,
-            self._decided,
-            self._omitted,
+            reader.decided,
+            reader.omitted,
             second,
         )
 
@@ -187,7 +158,7 @@ class _Extractor:
     ) -> tuple[Follower, ...]:
         count = len(self._levels)
         all_columns = _grouped(column_levels, count)
-        all_rows = _grouped(np.array(self._row_levels, dtype=int), count)
+        all_rows = _grouped(np.array(self._reader.row_levels, dtype=int), count)
         followers = []
         for number, level in enumerate(self._levels[1:], 1):
             if number not in with_variables:
@@ -228,11 +199,11 @@ class _Extractor:
             ]
             rows_of: dict[int, list[int]] = {}
             for row in follower.rows.tolist() if used else ():
-                rows_of.setdefault(id(self._constraints[row]), []).append(row)
+                rows_of.setdefault(id(self._reader.constraints[row]), []).append(row)
             for constraint, dual in used:
                 if id(constraint) not in rows_of:
                     cause = f"{constraint.name} is not an active constraint of {level.title}"
-                elif id(dual) in self._used[number]:
+                elif id(dual) in self._reader.used[number]:
                     cause = f"{level.title} cannot use its own dual"
                 elif program.integer[follower.columns].any():
                     cause = f"{level.title} has integer variables, and so no duals"
@@ -245,97 +216,10 @@ class _Extractor:
     def _units(self, number: int, objective: Any = None) -> Units:
         objective = self._levels[number].objective if objective is None else objective
         sense = 1.0 if objective.is_minimizing() else -1.0
-        return Units(sense, self._objectives.constants[number])
-
-    def _read_constraint(self, level: int, constraint: Any) -> None:
-        name = self._names.of(constraint)
-        try:
-            interval = constraint.to_bounded_expression()
-        except ValueError:
-            raise ModelError(f"{name} has a variable in one of its two sides. Split it.") from None
-        self._read_interval(level, interval, name, constraint)
-
-    def _read_interval(self, level: int, interval: tuple[Any, ...], name: str, source: Any) -> None:
-        lower, body, upper = interval
-        first_row = len(self._sides)
-        if not (self._is_decided(lower) or self._is_decided(upper)):
-            self._add_row(level, body, row_sides(lower, upper, name), name, source)
-        elif lower is upper:
-            self._add_row(level, body - upper, (0.0, 0.0), name, source)
-        else:
-            both = lower is not None and upper is not None
-            if lower is not None:
-                self._add_row(level, body - lower, (0, math.inf), name + ".lower" * both, source)
-            if upper is not None:
-                self._add_row(level, body - upper, (-math.inf, 0), name + ".upper" * both, source)
-        if self._parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
-            self._decided += range(first_row, len(self._sides))
-
-    def _bounds(self, variable: Any, level: int) -> tuple[float, float]:
-        if not (
-            self._parameters
-            and (self._is_decided(variable.lower) or self._is_decided(variable.upper))
-        ):
-            return variable_bounds(variable)
-        for bound, label in ((variable.lower, "lb"), (variable.upper, "ub")):
-            # A bound from both a domain and a parameter is their max or min: take it apart.
-            is_extreme = getattr(bound, "getname", lambda: "")() in ("max", "min")
-            for number, part in enumerate(bound.args if is_extreme else [bound]):
-                if part is not None:
-                    interval = (part, variable, None) if label == "lb" else (None, variable, part)
-                    self._read_interval(
-                        level, interval, f"{variable.name}.{label}{number or ''}", variable
-                    )
-        return -math.inf, math.inf
-
-    def _is_decided(self, expression: Any) -> bool:
-        return bool(self._parameters) and any(
-            id(param) in self._parameters for param in identify_mutable_parameters(expression)
-        )
-
-    def _add_row(
-        self, level: int, body: Any, sides: tuple[float, float], name: str, source: Any
-    ) -> None:
-        is_read = self._read(self._rows, level, body, name, source)
-        self._sides.append(sides if is_read else (-math.inf, math.inf))
-        self._row_levels.append(level)
-        self._constraints.append(source)
-
-    def _read(self, into: Expressions, level: int, expression: Any, name: str, source: Any) -> bool:
-        """False if the expression is not quadratic. It then leaves an empty row."""
-        original = expression
-        if self._parameters and expression is not None:
-            expression = replace_expressions(expression, self._parameters)
-        terms = evaluated(expression, name)
-        identities = self._register(level, terms.linear_vars)
-        for pair in terms.quadratic_vars:
-            key = frozenset(self._register(level, pair))
-            identities.append(id(self._products.setdefault(key, Product(*pair))))
-        if terms.nonlinear_expr is None:
-            into.add(
-                name, identities, [*terms.linear_coefs, *terms.quadratic_coefs], terms.constant
-            )
-            return True
-        if level or self._is_decided(original):
-            raise NotApplicableError(
-                f"{name} has the term {str(terms.nonlinear_expr)[:200]}, which is neither"
-                " linear nor"
-                " quadratic. Linearise it, or fix one of its variables."
-            )
-        self._register(level, terms.nonlinear_vars)
-        self._omitted.append(source)
-        into.add(name, [], [], 0.0)
-        return False
-
-    def _register(self, level: int, variables: Any) -> list[int]:
-        identities = list(map(id, variables))
-        self._variables.update(zip(identities, variables, strict=True))
-        checkpoint()
-        self._used[level].update(identities)
-        return identities
+        return Units(sense, self._reader.objectives.constants[number])
 
     def _in_declared_order(self) -> list[Any]:
-        rest = dict(self._variables)
+        rest = dict(self._reader.variables)
         declared = (each for level in self._levels for each in level.variables)
         ordered = [rest.pop(id(each)) for each in declared if id(each) in rest]
         for variable in rest.values():

@@ -1,0 +1,140 @@
+"""Read the levels' objectives, constraints and bounds into rows over the ids of variables."""
+
+import math
+from typing import Any
+
+from pyomo.core import Var
+from pyomo.core.expr import identify_mutable_parameters, replace_expressions
+
+from ..core.clock import checkpoint, paced
+from ..core.errors import ModelError, NotApplicableError
+from .expressions import Expressions, Names, Product, evaluated, row_sides, variable_bounds
+from .survey import Level
+
+
+class Reader:
+    """Collects rows. `constraints`, `sides` and `row_levels` have an entry for each of them.
+
+    `used` holds, for each level, the ids of the variables in its rows and its objective.
+    """
+
+    def __init__(self, levels: list[Level]) -> None:
+        self._levels = levels
+        self.rows, self.objectives = Expressions(), Expressions()
+        self.names = Names()
+        self.constraints: list[Any] = []
+        self.sides: list[tuple[float, float]] = []
+        self.row_levels: list[int] = []
+        self.decided: list[int] = []
+        self.omitted: list[Any] = []
+        self.variables: dict[int, Any] = {}
+        self.products: dict[frozenset[int], Product] = {}
+        self.used: list[set[int]] = [set() for _ in levels]
+        self._parameters = {key: each for level in levels for key, each in level.parameters.items()}
+
+    def read_levels(self, second_objective: Any) -> None:
+        for number, level in enumerate(self._levels):
+            objective = level.objective
+            self._read(self.objectives, number, objective.expr, objective.name, objective)
+            for constraint in level.constraints:
+                self._read_constraint(number, constraint)
+        if second_objective is not None:
+            name = "the second objective"
+            self._read(self.objectives, 0, second_objective.expr, name, second_objective)
+
+    def read_bounds(self, level_of: dict[int, int]) -> dict[int, tuple[float, float]]:
+        """Return the bounds of each column, by the id of its variable."""
+        bounds: dict[int, tuple[float, float]] = {}
+        # Bounds that the leader decides become rows, which may bring in more variables.
+        while unread := [each for key, each in self.variables.items() if key not in bounds]:
+            bounds |= {
+                id(each): self._bounds(each, level_of.get(id(each), 0)) for each in paced(unread)
+            }
+        return bounds
+
+    def _read_constraint(self, level: int, constraint: Any) -> None:
+        name = self.names.of(constraint)
+        try:
+            interval = constraint.to_bounded_expression()
+        except ValueError:
+            raise ModelError(f"{name} has a variable in one of its two sides. Split it.") from None
+        self._read_interval(level, interval, name, constraint)
+
+    def _read_interval(self, level: int, interval: tuple[Any, ...], name: str, source: Any) -> None:
+        lower, body, upper = interval
+        first_row = len(self.sides)
+        if not (self._is_decided(lower) or self._is_decided(upper)):
+            self._add_row(level, body, row_sides(lower, upper, name), name, source)
+        elif lower is upper:
+            self._add_row(level, body - upper, (0.0, 0.0), name, source)
+        else:
+            both = lower is not None and upper is not None
+            if lower is not None:
+                self._add_row(level, body - lower, (0, math.inf), name + ".lower" * both, source)
+            if upper is not None:
+                self._add_row(level, body - upper, (-math.inf, 0), name + ".upper" * both, source)
+        if self._parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
+            self.decided += range(first_row, len(self.sides))
+
+    def _bounds(self, variable: Any, level: int) -> tuple[float, float]:
+        if not (
+            self._parameters
+            and (self._is_decided(variable.lower) or self._is_decided(variable.upper))
+        ):
+            return variable_bounds(variable)
+        for bound, label in ((variable.lower, "lb"), (variable.upper, "ub")):
+            # A bound from both a domain and a parameter is their max or min: take it apart.
+            is_extreme = getattr(bound, "getname", lambda: "")() in ("max", "min")
+            for number, part in enumerate(bound.args if is_extreme else [bound]):
+                if part is not None:
+                    interval = (part, variable, None) if label == "lb" else (None, variable, part)
+                    self._read_interval(
+                        level, interval, f"{variable.name}.{label}{number or ''}", variable
+                    )
+        return -math.inf, math.inf
+
+    def _is_decided(self, expression: Any) -> bool:
+        return bool(self._parameters) and any(
+            id(param) in self._parameters for param in identify_mutable_parameters(expression)
+        )
+
+    def _add_row(
+        self, level: int, body: Any, sides: tuple[float, float], name: str, source: Any
+    ) -> None:
+        is_read = self._read(self.rows, level, body, name, source)
+        self.sides.append(sides if is_read else (-math.inf, math.inf))
+        self.row_levels.append(level)
+        self.constraints.append(source)
+
+    def _read(self, into: Expressions, level: int, expression: Any, name: str, source: Any) -> bool:
+        """False if the expression is not quadratic. It then leaves an empty row."""
+        original = expression
+        if self._parameters and expression is not None:
+            expression = replace_expressions(expression, self._parameters)
+        terms = evaluated(expression, name)
+        identities = self._register(level, terms.linear_vars)
+        for pair in terms.quadratic_vars:
+            key = frozenset(self._register(level, pair))
+            identities.append(id(self.products.setdefault(key, Product(*pair))))
+        if terms.nonlinear_expr is None:
+            into.add(
+                name, identities, [*terms.linear_coefs, *terms.quadratic_coefs], terms.constant
+            )
+            return True
+        if level or self._is_decided(original):
+            raise NotApplicableError(
+                f"{name} has the term {str(terms.nonlinear_expr)[:200]}, which is neither"
+                " linear nor"
+                " quadratic. Linearise it, or fix one of its variables."
+            )
+        self._register(level, terms.nonlinear_vars)
+        self.omitted.append(source)
+        into.add(name, [], [], 0.0)
+        return False
+
+    def _register(self, level: int, variables: Any) -> list[int]:
+        identities = list(map(id, variables))
+        self.variables.update(zip(identities, variables, strict=True))
+        checkpoint()
+        self.used[level].update(identities)
+        return identities
