@@ -82,7 +82,8 @@ class _UserOracle:
 
 class _Extractor:
     def __init__(self, model: Any, second_objective: Any) -> None:
-        self._model, self._levels = model, survey(model, second_objective)
+        self._model, self._survey = model, survey(model, second_objective)
+        self._levels = self._survey.levels
         self._second = second_objective
         self._reader = Reader(self._levels)
 

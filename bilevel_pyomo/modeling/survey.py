@@ -32,15 +32,34 @@ class Level:
         return self.objectives[0]
 
 
-def survey(model: Any, second_objective: Any = None) -> list[Level]:
-    """The leader, then each follower. With a second objective, a model needs no follower."""
+@dataclass
+class Survey:
+    """Holds the leader and then each follower, and what else the walk over the model met.
+
+    `blocks` pairs every block, active or not, with its level. `dormant` has the ids of the
+    variables that are declared in a deactivated block.
+    """
+
+    levels: list[Level] = field(default_factory=lambda: [Level(None)])
+    blocks: dict[int, tuple[Any, Level]] = field(default_factory=dict)
+    dormant: set[int] = field(default_factory=set)
+
+    def level_at(self, block: Any) -> Level:
+        """Return the level that holds a block. What lies outside the model is the leader's."""
+        return self.blocks.get(id(block), (None, self.levels[0]))[1]
+
+
+def survey(model: Any, second_objective: Any = None) -> Survey:
+    """Walk over the model. With a second objective, it needs no follower."""
     if not isinstance(model, BlockData):
         hint = " Read a file with bp.read first." if isinstance(model, str) else ""
         raise ModelError(f"Expected a Pyomo model, not a {type(model).__name__}.{hint}")
     if not model.parent_component().is_constructed():
         raise ModelError("The model is abstract. Call create_instance() and pass the instance.")
-    levels = [Level(None)]
-    _walk(model, levels[0], levels)
+    if not model.active:
+        raise ModelError(f"The model {model.name} is deactivated. Call its activate() first.")
+    found = _Walk(model).found
+    levels = found.levels
     levels[0].objectives = [each for each in levels[0].objectives if each is not second_objective]
     if len(levels) == 1 and second_objective is None:
         raise ModelError(
@@ -51,7 +70,7 @@ def survey(model: Any, second_objective: Any = None) -> list[Level]:
         _check_objectives(level)
     for level in levels[1:]:
         level.parameters = _parameters(level)
-    return levels
+    return found
 
 
 def leader_maximises(model: Any) -> bool:
@@ -76,42 +95,96 @@ def members(components: list[Any], ctype: Any, level: Level, argument: str) -> I
         yield from component.values() if component.is_indexed() else (component,)
 
 
-def _walk(block: Any, level: Level, levels: list[Level]) -> None:
-    if isinstance(block, LowerLevelData):
-        if level.block is not None:
-            raise NotApplicableError(
-                f"{block.name} is nested in {level.title}, which makes three levels. Only two are"
-                " supported: make the blocks siblings."
+class _Walk:
+    """Visits every block. A deactivated one gives only its variables, which others may use."""
+
+    def __init__(self, model: Any) -> None:
+        self.found = Survey()
+        self._references: list[tuple[Any, Level]] = []
+        self._counted: dict[int, Level] = {}
+        self._visit(model, self.found.levels[0], True)
+        # Following a reference to a block may add to the list.
+        for reference, level in self._references:
+            self._follow(reference, level)
+
+    def _visit(self, block: Any, level: Level, is_active: bool) -> None:
+        if is_active:
+            level = self._entered(block, level)
+            self._counted[id(block)] = level
+        self.found.blocks[id(block)] = block, level
+        for component in paced(list(block.component_map().values())):
+            kind, counts = component.ctype, is_active and component.active
+            if kind is Var:
+                self._declare(component, level, is_active)
+                continue
+            is_structure = kind in (Block, Constraint, Objective)
+            if counts and not is_structure:
+                _refuse_if_active(component)
+            if component.is_reference():
+                if counts and is_structure:
+                    self._references.append((component, level))
+            elif isinstance(component, Block):
+                for child in paced(component.values()):
+                    self._visit(child, level, counts and child.active)
+            elif counts and is_structure:
+                found = level.constraints if kind is Constraint else level.objectives
+                found += (each for each in paced(component.values()) if each.active)
+
+    def _entered(self, block: Any, level: Level) -> Level:
+        if isinstance(block, LowerLevelData):
+            if level.block is not None:
+                raise NotApplicableError(
+                    f"{block.name} is nested in {level.title}, which makes three levels. Only two"
+                    " are supported: make the blocks siblings."
+                )
+            level = Level(block)
+            self.found.levels.append(level)
+        elif isinstance(block, UpperLevelData) and level.block is not None:
+            raise ModelError(
+                f"The UpperLevel {block.name} is inside {level.title}. Move it outside."
             )
-        level = Level(block)
-        levels.append(level)
-    elif isinstance(block, UpperLevelData) and level.block is not None:
-        raise ModelError(f"The UpperLevel {block.name} is inside {level.title}. Move it outside.")
-    for component in paced(block.component_objects(active=True, descend_into=False)):
-        kind = component.ctype
-        if kind is Var:
-            level.variables += _own_members(component, block)
-        elif kind is Block:
-            for child in _own_members(component, block):
-                if child.active:
-                    _walk(child, level, levels)
-        elif kind in (Constraint, Objective):
-            found = level.constraints if kind is Constraint else level.objectives
-            found += (each for each in _own_members(component, block) if each.active)
-        elif kind is not Suffix and isinstance(component, ActiveComponent):
-            _refuse_if_active(component)
+        return level
 
+    def _declare(self, component: Any, level: Level, is_active: bool) -> None:
+        if not component.is_reference():
+            variables = list(paced(component.values()))
+            level.variables += variables
+            if not is_active:
+                self.found.dormant.update(map(id, variables))
 
-def _own_members(component: Any, block: Any) -> Iterator[Any]:
-    """A reference only shows what is declared, and counted, elsewhere in the model."""
-    for member in paced(component.values()):
-        if not component.is_reference() or (
-            component.ctype is not Var and member.model() is not block.model()
-        ):
-            yield member
+    def _follow(self, reference: Any, level: Level) -> None:
+        """Count, as Pyomo's solvers do, what is active only through the reference."""
+        for member in paced(reference.values()):
+            if not member.active:
+                continue
+            home = self._counted.get(id(member))
+            if reference.ctype is not Block:
+                home = home or self._counted.get(id(member.parent_block()))
+            if home is None and reference.ctype is Block:
+                self._forget(member)
+                self._visit(member, level, True)
+            elif home is None:
+                self._counted[id(member)] = level
+                found = level.constraints if reference.ctype is Constraint else level.objectives
+                found.append(member)
+            elif level.block is not None and home is not level:
+                raise ModelError(
+                    f"{reference.name} in {level.title} refers to {member.name}, which belongs to"
+                    f" {home.title}. Declare it in the follower's block, or move the Reference out."
+                )
+
+    def _forget(self, block: Any) -> None:
+        """Undo the visit to a block inside a deactivated one."""
+        if id(block) in self.found.blocks:
+            own = {id(each) for each in block.component_data_objects(Var, descend_into=True)}
+            level = self.found.level_at(block)
+            level.variables = [each for each in level.variables if id(each) not in own]
+            self.found.dormant -= own
 
 
 def _refuse_if_active(component: Any) -> None:
+    if component.ctype is Suffix or not isinstance(component, ActiveComponent):
+        return
     if any(member.active for member in component.values()):
         raise NotApplicableError(
             f"{component.name} is a {component.ctype.__name__}, which is not supported. Write it"
