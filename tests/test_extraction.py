@@ -2,7 +2,9 @@
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
+from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.gdp import Disjunct, Disjunction
+from pyomo.mpec import Complementarity, complements
 
 import bilevel_pyomo as bp
 
@@ -87,3 +89,112 @@ def test_a_reference_counts_what_is_active_only_through_it(whole_block):
         bp.solve(m)
     m.shelf.deactivate()
     assert optimum(m) == 6
+
+
+def with_disjuncts(m, home, disjunction_home):
+    home.low, home.high = Disjunct(), Disjunct()
+    home.low.row = pyo.Constraint(expr=m.f.y <= 3)
+    home.high.row = pyo.Constraint(expr=m.f.y >= 6)
+    disjunction_home.gap = Disjunction(expr=[home.low, home.high])
+    return m
+
+
+@pytest.mark.parametrize("name", ["gdp.bigm", "gdp.hull"])
+@pytest.mark.parametrize("outward", [True, False])
+def test_a_disjunct_that_changes_level_is_refused(name, outward):
+    m = tug()
+    transform(name, with_disjuncts(m, *((m.f, m) if outward else (m, m.f))))
+    with pytest.raises(bp.ModelError, match=r"disjunct (f\.)?low.*in one level"):
+        bp.solve(m)
+
+
+@pytest.mark.parametrize(("leader_chooses", "expected"), [(False, 8), (True, 12)])
+def test_a_follower_says_who_chooses_among_outside_disjuncts(leader_chooses, expected):
+    m = tug(fixed=[])
+    with_disjuncts(m, m, m.f)
+    m.f.follower_settings.fixed += [m.x] + [m.low.indicator_var] * leader_chooses
+    assert optimum(transform("gdp.bigm", m)) == expected
+
+
+@pytest.mark.parametrize(("is_leaders", "expected"), [(True, 14), (False, 4)])
+def test_the_binary_of_a_boolean_belongs_to_the_booleans_level(is_leaders, expected):
+    m = tug()
+    home, other = (m, m.f) if is_leaders else (m.f, m)
+    home.on, other.spare = pyo.BooleanVar(), pyo.BooleanVar()
+    other.logic = pyo.LogicalConstraint(expr=home.on.lor(other.spare))
+    transform("contrib.logical_to_disjunctive", m)
+    m.f.push = pyo.Constraint(expr=m.f.y >= 7 * home.on.get_associated_binary())
+    assert optimum(m) == expected
+
+
+def test_the_slack_of_a_followers_constraint_is_the_followers():
+    # Slack is cheaper than y, so y stays 0. A leader that owned the slack would withhold it.
+    m = tug()
+    transform("core.add_slack_variables", m, targets=[m.f.floor], add_slack_objective=False)
+    m.f.cost.expr += 0.5 * sum(m._core_add_slack_variables.component_data_objects(pyo.Var))
+    assert optimum(m) == 0
+
+
+def test_a_complementarity_is_kept_or_refused():
+    # y is 2 or 7, and the follower takes 7 from x = 3 on.
+    m = tug()
+    m.f.pair = Complementarity(expr=complements(m.f.y >= 2, m.f.y <= 7))
+    for name in ("mpec.standard_form", "mpec.nl"):
+        with pytest.raises(bp.NotApplicableError, match=r"f\.pair.*simple_disjunction"):
+            bp.solve(transform(name, m.clone()))
+    assert optimum(transform("gdp.bigm", transform("mpec.simple_disjunction", m))) == 11
+
+
+@pytest.mark.parametrize("form", ["INC", "DCC", "MC", "CC"])
+def test_a_piecewise_cost_of_the_follower(form):
+    # The cost rises to y = 3 and falls to 1.5 at y = 9, where the follower goes from x = 2 on.
+    m = tug()
+    m.f.z = pyo.Var(bounds=(0, 3))
+    points = {"pw_pts": [0, 3, 9], "f_rule": [0, 3, 1.5]}
+    m.f.curve = pyo.Piecewise(m.f.z, m.f.y, pw_constr_type="EQ", pw_repn=form, **points)
+    m.f.cost.expr = m.f.z
+    assert optimum(m) == 16
+
+
+@pytest.mark.parametrize("is_inside", [True, False])
+def test_a_piecewise_function_must_be_declared_in_its_follower(is_inside):
+    m = tug()
+    curve = PiecewiseLinearFunction(tabular_data={0: 0, 3: 3, 9: 1.5})
+    (m.f if is_inside else m).curve = curve
+    m.f.cost = curve(m.f.y)
+    transform("contrib.piecewise.multiple_choice", m)
+    if is_inside:
+        assert optimum(m) == 16
+    else:
+        with pytest.raises(bp.ModelError, match="outside that follower"):
+            bp.solve(m)
+
+
+def test_binaries_that_encode_a_followers_integer_must_be_inside_it():
+    m = tug()
+    m.f.y.domain = pyo.Integers
+    with pytest.raises(bp.ModelError, match="apply the transformation to that block"):
+        bp.solve(transform("contrib.integer_to_binary", m.clone()))
+    transform("contrib.integer_to_binary", m.f)
+    assert optimum(m) == 4
+
+
+def deciding(value=0):
+    """`tug`, in which x decides the parameter p."""
+    m = tug()
+    m.p = pyo.Param(mutable=True, initialize=value)
+    m.f.follower_settings.parameters.append((m.p, m.x))
+    return m
+
+
+@pytest.mark.parametrize("in_bound", [True, False])
+def test_no_m_rests_on_the_present_value_of_a_decided_parameter(in_bound):
+    m = deciding()
+    m.f.y.setub(m.p + 5 if in_bound else 9)
+    m.f.gap = Disjunction(expr=[[m.f.y <= 3], [m.f.y >= (6 if in_bound else m.p + 2)]])
+    for name in ["gdp.bigm"] + ["gdp.hull"] * in_bound:
+        with pytest.raises(bp.NotApplicableError, match=r"present value of p.*bigM="):
+            bp.solve(transform(name, m.clone()))
+    if not in_bound:
+        assert optimum(transform("gdp.hull", m.clone())) == 8
+    assert optimum(transform("gdp.bigm", m, bigM=20)) == 8

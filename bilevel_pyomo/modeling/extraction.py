@@ -16,6 +16,7 @@ from ..core.program import Program
 from .expressions import (
     is_integer,
 )
+from .generated import check_generated
 from .ownership import owners
 from .reader import Reader
 from .survey import Level, survey
@@ -90,7 +91,8 @@ class _Extractor:
     def extract(self) -> Extraction:
         reader = self._reader
         reader.read_levels(self._second)
-        level_of = owners(self._levels, reader.used)
+        level_of = owners(self._survey, reader.used)
+        check_generated(self._survey, level_of, reader.used)
         bounds = reader.read_bounds(level_of)
         variables, products = self._in_declared_order(), list(reader.products.values())
         column_of = {id(each): column for column, each in enumerate(variables + products)}

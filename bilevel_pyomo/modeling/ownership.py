@@ -3,20 +3,26 @@
 from pyomo.core import Var
 
 from ..core.errors import ModelError
-from .survey import Level, members
+from .generated import stand_ins
+from .survey import Level, Survey, members
 
 
-def owners(levels: list[Level], used: list[set[int]]) -> dict[int, int]:
-    """The number of each follower variable's level, by id. `used` lists each level's variables."""
+def owners(found: Survey, used: list[set[int]]) -> dict[int, int]:
+    """Map the id of each follower variable to its level. `used` lists each level's variables."""
+    levels = found.levels
     duals = {id(dual) for level in levels[1:] for _, dual in level.block.duals_in_use()}
     declared = {id(variable): level for level in levels[1:] for variable in level.variables}
+    for variable, level in stand_ins(found):
+        declared.pop(id(variable), None)
+        if level.block is not None:
+            declared[id(variable)] = level
     claimed: dict[int, Level] = {}
     for level, seen in zip(levels[1:], used[1:], strict=True):
         settings = level.block.follower_settings
         not_own = {id(variable) for variable in level.parameters.values()}
-        claims = set(map(id, members(settings.variables, Var, level, "variables")))
+        claims = set(map(id, members(settings.variables, level, "variables")))
         if settings.fixed is not None:
-            not_own.update(map(id, members(settings.fixed, Var, level, "fixed")))
+            not_own.update(map(id, members(settings.fixed, level, "fixed")))
             claims = seen - not_own - duals
         for identity in not_own:
             if declared.get(identity) is level:

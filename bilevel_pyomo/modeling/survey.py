@@ -1,10 +1,11 @@
 """Sort a model's components by level."""
 
+import weakref
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo.core import Block, Constraint, Objective, Param, Suffix, Var
+from pyomo.core import Block, BooleanVar, Constraint, Objective, Param, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 
@@ -36,8 +37,8 @@ class Level:
 class Survey:
     """Holds the leader and then each follower, and what else the walk over the model met.
 
-    `blocks` pairs every block, active or not, with its level. `dormant` has the ids of the
-    variables that are declared in a deactivated block.
+    `blocks` pairs every block, active or not, with its level. `dormant` has the ids of the blocks
+    that are deactivated or inside one that is, and of their variables.
     """
 
     levels: list[Level] = field(default_factory=lambda: [Level(None)])
@@ -47,6 +48,9 @@ class Survey:
     def level_at(self, block: Any) -> Level:
         """Return the level that holds a block. What lies outside the model is the leader's."""
         return self.blocks.get(id(block), (None, self.levels[0]))[1]
+
+    def is_active(self, member: Any) -> bool:
+        return id(member) not in self.dormant
 
 
 def survey(model: Any, second_objective: Any = None) -> Survey:
@@ -84,15 +88,24 @@ def leader_maximises(model: Any) -> bool:
     return False
 
 
-def members(components: list[Any], ctype: Any, level: Level, argument: str) -> Iterator[Any]:
-    """The scalar members of a list of components."""
+def members(components: list[Any], level: Level, argument: str) -> Iterator[Any]:
+    """Yield the scalar variables in a list of components. A Boolean stands for its binary."""
     for component in components:
-        if getattr(component, "ctype", None) is not ctype:
+        kind = getattr(component, "ctype", None)
+        if kind is not Var and (kind is not BooleanVar or argument == "parameters"):
             raise ModelError(
-                f"{argument}= of {level.title} holds {component!s},"
-                f" which is not a {ctype.__name__}."
+                f"{argument}= of {level.title} holds {component!s}, which is not a Var."
             )
-        yield from component.values() if component.is_indexed() else (component,)
+        for member in component.values() if component.is_indexed() else (component,):
+            if kind is Var:
+                yield member
+            elif has_binary(member):
+                yield member.get_associated_binary()
+
+
+def has_binary(boolean: Any) -> bool:
+    """Say whether a Boolean has a binary. Asking Pyomo for it could add one to the model."""
+    return isinstance(boolean._associated_binary, weakref.ref)
 
 
 class _Walk:
@@ -111,6 +124,9 @@ class _Walk:
         if is_active:
             level = self._entered(block, level)
             self._counted[id(block)] = level
+            self.found.dormant.discard(id(block))
+        else:
+            self.found.dormant.add(id(block))
         self.found.blocks[id(block)] = block, level
         for component in paced(list(block.component_map().values())):
             kind, counts = component.ctype, is_active and component.active
@@ -210,7 +226,7 @@ def _parameters(level: Level) -> dict[int, Any]:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise ModelError(f"parameters= of {level.title} must list (param, variable) pairs.")
         param, variable = pair
-        list(members([variable], Var, level, "parameters"))
+        list(members([variable], level, "parameters"))
         if getattr(param, "ctype", None) is not Param or not param.parent_component().mutable:
             raise ModelError(
                 f"parameters= of {level.title} holds {param!s}, which is not a mutable Param."
