@@ -7,6 +7,7 @@ from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
 import bilevel_pyomo as bp
+from bilevel_pyomo.modeling.extraction import extract
 
 
 def tug(**settings):
@@ -198,3 +199,91 @@ def test_no_m_rests_on_the_present_value_of_a_decided_parameter(in_bound):
     if not in_bound:
         assert optimum(transform("gdp.hull", m.clone())) == 8
     assert optimum(transform("gdp.bigm", m, bigM=20)) == 8
+
+
+def fixed(m, name, value, **declaration):
+    m.add_component(name, pyo.Var(**declaration))
+    m.component(name).fix(value, skip_validation=True)
+    return m.component(name)
+
+
+def solved_outside(model, method="bilevel.kkt"):
+    """The optimum of the transformed model by an ordinary solver, or None if it has none."""
+    transform(method, model, **({"big_m": 1e3} if method == "bilevel.kkt" else {}))
+    solver = pyo.SolverFactory("highs")
+    if not pyo.check_optimal_termination(solver.solve(model, load_solutions=False)):
+        return None
+    solver.solve(model)
+    return pytest.approx(pyo.value(next(model.component_data_objects(pyo.Objective, active=True))))
+
+
+@pytest.mark.parametrize(
+    "cost",
+    [
+        lambda m, y: (m.price - 0.3) * y,
+        lambda m, y: m.price * y - 0.3 * y,
+        lambda m, y: 0.1 * y + 0.2 * y - 0.3 * y,
+        lambda m, y: y * (m.rate - 0.3) / 7 * 1e6,
+        lambda m, y: m.rate * m.x * y - 0.3 * y * m.x,
+        lambda m, y: (m.price * y) ** 2 - 0.09 * y**2,
+    ],
+)
+def test_roundoff_in_a_cost_breaks_no_tie(cost):
+    # The follower is indifferent, so the leader gets y = 9 at x = 0.
+    m = tug()
+    fixed(m, "price", 0.1 + 0.2)
+    m.rate = pyo.Param(mutable=True, initialize=0.1 + 0.2)
+    m.f.cost.expr = cost(m, m.f.y)
+    assert optimum(m) == 18
+
+
+def test_large_amounts_leave_short_decimals_in_sides_bounds_and_coefficients():
+    m = tug()
+    a, b = fixed(m, "a", 3e8 + 0.1), fixed(m, "b", 7e8 + 0.2)
+    m.p = pyo.Param(mutable=True, initialize=1e9 + 0.7)
+    m.f.y.bounds = m.p - 1e9 - 0.7, m.p - 999999992
+    m.f.floor = (m.p - 1e9) * (m.p - 999999999) * m.f.y + a + b == 1000000004.4
+    m.f.cap = pyo.Constraint(expr=m.f.y + 1e-12 * m.x <= m.p - 999999995)
+    program = extract(m).problem.high_point
+    assert (program.lower[1], program.upper[1]) == (0, 8.7)
+    assert (program.row_lower[0], *program.row_upper) == (4.1, 4.1, 5.7)
+    assert program.matrix.toarray().tolist() == [[0, 0.7 * 1.7], [1e-12, 1]]
+
+
+@pytest.mark.parametrize("home", [lambda m: m, lambda m: m.f])
+@pytest.mark.parametrize(
+    ("amount", "miss", "holds"),
+    [(2, 8e-7, True), (2, 3e-6, False), (1e9, 1, True), (1e9, 9, False)],
+)
+def test_a_row_of_fixed_variables_may_miss_by_a_solvers_tolerance(home, amount, miss, holds):
+    m = tug()
+    home(m).row = pyo.Constraint(expr=fixed(m, "a", amount + miss) == amount)
+    assert bp.solve(m).objective == (4 if holds else None)
+    assert solved_outside(m) == (4 if holds else None)
+
+
+def test_a_binary_fixed_at_a_solvers_value_does_not_leak():
+    m = tug()
+    m.f.push = pyo.Constraint(expr=m.f.y >= 1e7 * fixed(m, "on", 5e-7, domain=pyo.Binary))
+    assert optimum(m) == 4
+
+
+def test_expressions_keep_their_value_when_multiplied_out():
+    m = tug()
+    x, y, a = m.x, m.f.y, fixed(m, "a", 2.5)
+    m.p = pyo.Param(mutable=True, initialize=-3)
+    m.part = pyo.Expression(expr=x - m.p * y + a)
+    m.outside = pyo.ExternalFunction(lambda number: number + 1)
+    for expression in (
+        m.part**2 - m.part * (y - 1) / (a - m.p),
+        x * y + 2 * y * x - (x - y) * (x + y),
+        pyo.exp(a) * x + abs(m.p) * y**1 + 2**a + y ** (a - 0.5),
+        pyo.Expr_if(m.p <= 0, x * y + 1, pyo.sin(x)) - m.outside(a) * y,
+        (m.p + 3) * pyo.sin(y) + (m.p + 3) * x * y * y - (-x),
+    ):
+        m.gain.expr, x.value, y.value = expression, 3, 1.75
+        extraction = extract(m)
+        program = extraction.problem.high_point
+        cost = program.cost @ program.with_products(extraction.current_point())
+        assert extraction.problem.units.to_user(cost) == pytest.approx(pyo.value(expression))
+        assert not extraction.omitted

@@ -1,26 +1,22 @@
 """Pyomo expressions and bounds as numbers."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.base.var import VarData
-from pyomo.core.expr import (
-    LinearExpression,
-    MonomialTermExpression,
-    NegationExpression,
-    SumExpression,
-    identify_variables,
-)
-from pyomo.repn import StandardRepn, generate_standard_repn
+from pyomo.core.expr import native_types
 from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Matrix, entry_rows
+from ..core.arrays import Floats, Indices, Matrix, entry_rows
 from ..core.errors import ModelError, NotApplicableError
+from ..core.rounding import denoised
+from .terms import evaluated, restored
 
-_SUMS = LinearExpression, SumExpression
+Sides = tuple[float, float, float, float]
+_PLAIN = frozenset((int, float, type(None)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,23 +34,32 @@ class Expressions:
 
     def __init__(self) -> None:
         self.constants: list[float] = []
+        self.sizes: list[float] = []
         self.names: list[str] = []
         self._identities: list[int] = []
         self._values: list[float] = []
         self._starts = [0]
 
-    def add(self, name: str, identities: list[int], values: Any, constant: float) -> None:
+    def add(
+        self, name: str, identities: list[int], values: Any, constant: float, size: float
+    ) -> None:
         self._identities += identities
         self._values += values
         self._starts.append(len(self._values))
         self.constants.append(constant)
+        self.sizes.append(size)
         self.names.append(name)
 
     def matrix(self, column_of: dict[int, int], column_names: list[str]) -> Matrix:
         columns = np.fromiter(map(column_of.__getitem__, self._identities), int)
-        entries = np.array(self._values, dtype=float), columns, self._starts
-        matrix = sparse.csr_array(entries, shape=(len(self.names), len(column_of)))
-        matrix.sum_duplicates()
+        values, shape = np.array(self._values, dtype=float), (len(self.names), len(column_of))
+        # The sizes ride along as imaginary parts, so that one pass sums the duplicates of both.
+        entries = values.astype(complex)
+        entries.imag = abs(values)
+        both = sparse.csr_array((entries, columns, self._starts), shape=shape)
+        both.sum_duplicates()
+        values = denoised(both.data.real.copy(), both.data.imag)
+        matrix = sparse.csr_array((values, both.indices, both.indptr), shape=shape)
         matrix.eliminate_zeros()
         for entry in np.flatnonzero(~(np.abs(matrix.data) < tolerances.INFINITY)):
             raise ModelError(
@@ -81,60 +86,46 @@ class Names:
         return f"{self._containers[id(container)]}[{index}]"
 
 
-def evaluated(expression: Any, name: str) -> Any:
-    """Pyomo's standard form: a constant, linear terms, quadratic terms and a nonlinear rest."""
-    if expression is None:
-        raise ModelError(f"{name} has no expression.")
-    try:
-        terms = _plain_sum(expression) or generate_standard_repn(expression)
-        if math.isfinite(terms.constant):
-            return terms
-        cause = f"its constant term is {terms.constant}"
-    except (ValueError, TypeError, ArithmeticError) as error:
-        cause = str(error).partition("\n")[0]
-        for variable in identify_variables(expression):
-            if variable.fixed and variable.value is None:
-                cause = f"{variable.name} is fixed without a value"
-    raise ModelError(f"{name} cannot be evaluated: {cause}. Give all its data finite values.")
+def row_sides(lower: Any, upper: Any, name: str) -> Sides:
+    """Return the two sides of a row, and then their sizes."""
+    (low, low_size), (high, high_size) = _side(lower, name), _side(upper, name)
+    return *_checked(low, high, name, "sides"), low_size, high_size
 
 
-def _plain_sum(expression: Any) -> Any:
-    """The usual case, several times faster than Pyomo's general walk. None for anything else."""
-    terms, pending = StandardRepn(), [(1.0, expression)]
-    variables, values = terms.linear_vars, terms.linear_coefs = [], []
-    while pending:
-        sign, node = pending.pop()
-        for term in node.args if node.__class__ in _SUMS else (node,):
-            kind, factor = term.__class__, sign
-            if kind is MonomialTermExpression and term.args[0].__class__ in (int, float):
-                factor, term = sign * term.args[0], term.args[1]
-            elif kind in (int, float):
-                terms.constant += sign * term
-                continue
-            elif kind in _SUMS or kind is NegationExpression:
-                pending.append((sign, term) if kind in _SUMS else (-sign, term.args[0]))
-                continue
-            if not isinstance(term, VarData) or term.fixed:
-                return None
-            if factor:
-                variables.append(term)
-                values.append(factor)
-    return terms
+def shifted_sides(sides: list[Sides], rows: Expressions, matrix: Matrix) -> tuple[Floats, Indices]:
+    """Move the rows' constants to their sides, and list the empty rows that hold only nearly.
+
+    Those are made to hold exactly: their variables may have been fixed at a solver's values.
+    """
+    table = np.array(sides, dtype=float).reshape(-1, 4)
+    sizes = table[:, 2:] + np.array(rows.sizes)[:, None]
+    shifted = table[:, :2] - np.array(rows.constants)[:, None]
+    excess = shifted * [1.0, -1.0]
+    is_near = (excess > 0) & (excess <= allowance(sizes)) & (np.diff(matrix.indptr) == 0)[:, None]
+    is_forgiven = is_near.any(axis=1)
+    is_near |= (is_forgiven & (shifted[:, 0] == shifted[:, 1]))[:, None]
+    return np.where(is_near, 0.0, denoised(shifted, sizes)), np.flatnonzero(is_forgiven)
 
 
-def row_sides(lower: Any, upper: Any, name: str) -> tuple[float, float]:
-    low, high = (_side(side, name) for side in (lower, upper))
-    return _checked(low, high, f"{name} has the sides")
+def allowance(size: Any) -> Any:
+    """Say by how much fixed values of this size may miss a limit."""
+    return tolerances.FEASIBILITY + tolerances.ROUNDOFF * size
 
 
 def variable_bounds(variable: Any) -> tuple[float, float]:
+    """Return a variable's bounds, narrowed to its domain."""
     try:
         lower, upper = variable.bounds
-    except (ValueError, TypeError) as error:
+    except (ValueError, TypeError, ArithmeticError) as error:
         raise ModelError(f"The bounds of {variable.name} have no usable value: {error}") from None
     if lower != lower or upper != upper:
         raise ModelError(f"A bound of {variable.name} is NaN.")
-    return _checked(lower, upper, "A variable has the bounds")
+    # The public `lower` and `upper` build an expression at each call.
+    if variable._lb.__class__ not in _PLAIN or variable._ub.__class__ not in _PLAIN:
+        least, most = variable.domain.bounds()
+        lower = _restored_bound(variable._lb, lower, least, max, variable)
+        upper = _restored_bound(variable._ub, upper, most, min, variable)
+    return _checked(lower, upper, variable, "bounds")
 
 
 def is_integer(variable: Any) -> bool:
@@ -148,18 +139,33 @@ def is_integer(variable: Any) -> bool:
     )
 
 
-def _side(side: Any, name: str) -> float | None:
-    if side is None or side.__class__ in (int, float):
-        return side
-    try:
-        return float(side() if callable(side) else side)
-    except (ValueError, TypeError, ArithmeticError):
-        return evaluated(side, name).constant
+def _restored_bound(bound: Any, known: Any, limit: Any, tighter: Any, variable: Any) -> Any:
+    if known is None or bound.__class__ in native_types or not bound.is_expression_type():
+        return known
+    number, size = _side(bound, variable)
+    if number is None or not math.isfinite(number):
+        return known
+    return restored(number, size) if limit is None else tighter(restored(number, size), limit)
 
 
-def _checked(lower: float | None, upper: float | None, subject: str) -> tuple[float, float]:
+def _side(side: Any, owner: Any) -> tuple[float | None, float]:
+    """Return a value and its size."""
+    if side is None:
+        return None, 0.0
+    if side.__class__ in (int, float):
+        return side, abs(side)
+    with suppress(ValueError, TypeError, ArithmeticError):
+        number = float(side() if callable(side) else side)
+        # Only a side may be infinite.
+        if side.__class__ in native_types or not math.isfinite(number) or side.is_parameter_type():
+            return number, abs(number)
+    terms = evaluated(side, str(owner))
+    return terms.constant, terms.size
+
+
+def _checked(lower: Any, upper: Any, owner: Any, what: str) -> tuple[float, float]:
     low = -math.inf if lower is None or lower <= -tolerances.INFINITY else float(lower)
     high = math.inf if upper is None or upper >= tolerances.INFINITY else float(upper)
     if not (low < tolerances.INFINITY and high > -tolerances.INFINITY):
-        raise ModelError(f"{subject} {lower} and {upper}, which no value can meet.")
+        raise ModelError(f"{owner!s} has the {what} {lower} and {upper}, which no value can meet.")
     return low, high

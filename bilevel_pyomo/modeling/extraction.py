@@ -15,6 +15,7 @@ from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
 from .expressions import (
     is_integer,
+    shifted_sides,
 )
 from .generated import check_generated
 from .ownership import owners
@@ -27,8 +28,9 @@ class Extraction:
     """`variables` are the first columns; products follow them.
 
     `constraints[i]` is the source of row i: a constraint, or a variable with a decided bound.
-    `decided` lists the rows that hold a parameter which the leader decides. `omitted` are the
-    leader's constraints and objective that are not quadratic.
+    `decided` lists the rows that a transformed model must state anew, such as those that hold a
+    parameter which the leader decides. `omitted` are the leader's constraints and objective that
+    are not quadratic.
     """
 
     problem: BilevelProblem
@@ -102,7 +104,8 @@ class _Extractor:
         lower, upper = (
             np.array([bounds.get(key, free) for key in paced(column_of)]).reshape(-1, 2).T.copy()
         )
-        sides = np.array(reader.sides).reshape(-1, 2) - np.array(reader.rows.constants)[:, None]
+        matrix = reader.rows.matrix(column_of, names)
+        sides, forgiven = shifted_sides(reader.sides, reader.rows, matrix)
         column_levels = np.array([level_of.get(key, 0) for key in column_of], dtype=int)
         factors = np.array(
             [
@@ -121,7 +124,7 @@ class _Extractor:
             integer=np.array(
                 [*map(is_integer, paced(variables)), *[False] * len(products)], dtype=bool
             ),
-            matrix=reader.rows.matrix(column_of, names),
+            matrix=matrix,
             row_lower=sides[:, 0].copy(),
             row_upper=sides[:, 1].copy(),
             products=factors,
@@ -151,7 +154,7 @@ class _Extractor:
             variables,
             reader.constraints,
             self._levels,
-            reader.decided,
+            sorted({*reader.decided, *forgiven.tolist()}),
             reader.omitted,
             second,
         )

@@ -8,8 +8,9 @@ from pyomo.core.expr import identify_mutable_parameters, replace_expressions
 
 from ..core.clock import checkpoint, paced
 from ..core.errors import ModelError, NotApplicableError
-from .expressions import Expressions, Names, Product, evaluated, row_sides, variable_bounds
+from .expressions import Expressions, Names, Product, Sides, row_sides, variable_bounds
 from .survey import Level
+from .terms import evaluated
 
 
 class Reader:
@@ -23,7 +24,7 @@ class Reader:
         self.rows, self.objectives = Expressions(), Expressions()
         self.names = Names()
         self.constraints: list[Any] = []
-        self.sides: list[tuple[float, float]] = []
+        self.sides: list[Sides] = []
         self.row_levels: list[int] = []
         self.decided: list[int] = []
         self.omitted: list[Any] = []
@@ -66,13 +67,17 @@ class Reader:
         if not (self._is_decided(lower) or self._is_decided(upper)):
             self._add_row(level, body, row_sides(lower, upper, name), name, source)
         elif lower is upper:
-            self._add_row(level, body - upper, (0.0, 0.0), name, source)
+            self._add_row(level, body - upper, row_sides(0, 0, name), name, source)
         else:
             both = lower is not None and upper is not None
             if lower is not None:
-                self._add_row(level, body - lower, (0, math.inf), name + ".lower" * both, source)
+                self._add_row(
+                    level, body - lower, row_sides(0, None, name), name + ".lower" * both, source
+                )
             if upper is not None:
-                self._add_row(level, body - upper, (-math.inf, 0), name + ".upper" * both, source)
+                self._add_row(
+                    level, body - upper, row_sides(None, 0, name), name + ".upper" * both, source
+                )
         if self._parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
             self.decided += range(first_row, len(self.sides))
 
@@ -98,11 +103,9 @@ class Reader:
             id(param) in self._parameters for param in identify_mutable_parameters(expression)
         )
 
-    def _add_row(
-        self, level: int, body: Any, sides: tuple[float, float], name: str, source: Any
-    ) -> None:
+    def _add_row(self, level: int, body: Any, sides: Sides, name: str, source: Any) -> None:
         is_read = self._read(self.rows, level, body, name, source)
-        self.sides.append(sides if is_read else (-math.inf, math.inf))
+        self.sides.append(sides if is_read else row_sides(None, None, name))
         self.row_levels.append(level)
         self.constraints.append(source)
 
@@ -112,24 +115,21 @@ class Reader:
         if self._parameters and expression is not None:
             expression = replace_expressions(expression, self._parameters)
         terms = evaluated(expression, name)
-        identities = self._register(level, terms.linear_vars)
-        for pair in terms.quadratic_vars:
+        identities = self._register(level, terms.variables)
+        for pair in terms.pairs:
             key = frozenset(self._register(level, pair))
             identities.append(id(self.products.setdefault(key, Product(*pair))))
-        if terms.nonlinear_expr is None:
-            into.add(
-                name, identities, [*terms.linear_coefs, *terms.quadratic_coefs], terms.constant
-            )
+        if terms.nonlinear is None:
+            into.add(name, identities, terms.coefficients, terms.constant, terms.size)
             return True
         if level or self._is_decided(original):
             raise NotApplicableError(
-                f"{name} has the term {str(terms.nonlinear_expr)[:200]}, which is neither"
-                " linear nor"
-                " quadratic. Linearise it, or fix one of its variables."
+                f"{name} has the term {str(terms.nonlinear.nonlinear_expr)[:200]}, which is neither"
+                " linear nor quadratic. Linearise it, or fix one of its variables."
             )
-        self._register(level, terms.nonlinear_vars)
+        self._register(level, terms.nonlinear.nonlinear_vars)
         self.omitted.append(source)
-        into.add(name, [], [], 0.0)
+        into.add(name, [], [], 0.0, 0.0)
         return False
 
     def _register(self, level: int, variables: Any) -> list[int]:
