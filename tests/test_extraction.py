@@ -287,3 +287,77 @@ def test_expressions_keep_their_value_when_multiplied_out():
         cost = program.cost @ program.with_products(extraction.current_point())
         assert extraction.problem.units.to_user(cost) == pytest.approx(pyo.value(expression))
         assert not extraction.omitted
+
+
+def market():
+    """The price is 2 while the demand x is below 3, 5 above it, and anything between at 3."""
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(1, 8))
+    m.f = bp.LowerLevel()
+    m.f.cheap, m.f.dear = pyo.Var(bounds=(0, 3)), pyo.Var(bounds=(0, 10))
+    m.f.meet = pyo.Constraint(expr=m.f.cheap + m.f.dear == m.x)
+    m.f.cost = pyo.Objective(expr=2 * m.f.cheap + 5 * m.f.dear)
+    m.gain = pyo.Objective(expr=m.x, sense=pyo.maximize)
+    return m, m.f.dual_of(m.f.meet)
+
+
+@pytest.mark.parametrize(
+    ("restrict", "expected"),
+    [
+        (lambda price: None, 8),
+        (lambda price: price.fix(2), 3),
+        (lambda price: price.fix(4.1), 3),
+        (lambda price: price.setub(4), 3),
+        (lambda price: price.fix(6), None),
+        (lambda price: setattr(price, "domain", pyo.Binary), None),
+    ],
+)
+def test_a_restriction_on_an_unused_dual_binds_the_leader(restrict, expected):
+    m, price = market()
+    restrict(price)
+    before = price.fixed, price.value
+    assert bp.solve(m).objective == (expected and pytest.approx(expected))
+    assert solved_outside(m) == expected
+    assert not before[0] or (price.fixed, price.value) == before
+    assert expected is None or bp.verify(m)
+
+
+def test_an_integer_dual_must_be_whole():
+    m, price = market()
+    m.f.cost.expr = 2 * m.f.cheap + 5.5 * m.f.dear
+    price.domain = pyo.Integers
+    assert optimum(m) == 3
+
+
+def test_verify_compares_a_fixed_dual_with_the_true_one():
+    m, price = market()
+    m.gain.expr = m.x * price
+    assert optimum(m) == 40
+    price.fix(2)
+    assert not bp.verify(m)
+    assert optimum(m) == 6
+
+
+def test_a_dual_that_does_not_exist_is_refused():
+    m, price = market()
+    m.f.caps = pyo.Constraint(
+        [1, 2], rule=lambda f, i: f.dear <= 9 if i == 1 else pyo.Constraint.Skip
+    )
+    rents = m.f.dual_of(m.f.caps)
+    rents[1].setub(0)
+    m.f.caps.deactivate()
+    assert optimum(m) == 8
+    rents[1].fix(-1)
+    with pytest.raises(bp.NotApplicableError, match=r"caps\[1\] is not an active"):
+        bp.solve(m)
+    rents[1].unfix()
+    m.gain.expr = m.x + rents[2]
+    with pytest.raises(bp.NotApplicableError, match=r"dual_caps\[2\]"):
+        bp.solve(m)
+    m.gain.expr = m.x + price
+    m.f.deactivate()
+    m.g = bp.LowerLevel()
+    m.g.z = pyo.Var(bounds=(0, 1))
+    m.g.cost = pyo.Objective(expr=m.g.z)
+    with pytest.raises(bp.NotApplicableError, match="follower f is deactivated"):
+        bp.solve(m)

@@ -10,9 +10,10 @@ from pyomo.common.gc_manager import PauseGC
 from ..core.arrays import Floats, Indices, Matrix
 from ..core.clock import paced
 from ..core.convexity import check_followers
-from ..core.errors import ModelError, NotApplicableError
+from ..core.errors import ModelError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
+from .duals import dual_rows, restricted_duals
 from .expressions import (
     is_integer,
     shifted_sides,
@@ -51,7 +52,8 @@ class Extraction:
 
     def load(self, point: Floats) -> None:
         for variable, value in zip(self.variables, point.tolist(), strict=False):
-            variable.set_value(None if math.isnan(value) else value, skip_validation=True)
+            if not variable.fixed:
+                variable.set_value(None if math.isnan(value) else value, skip_validation=True)
 
 
 def extract(model: Any, second_objective: Any = None) -> Extraction:
@@ -95,6 +97,7 @@ class _Extractor:
         reader.read_levels(self._second)
         level_of = owners(self._survey, reader.used)
         check_generated(self._survey, level_of, reader.used)
+        reader.include(restricted_duals(self._levels, reader))
         bounds = reader.read_bounds(level_of)
         variables, products = self._in_declared_order(), list(reader.products.values())
         column_of = {id(each): column for column, each in enumerate(variables + products)}
@@ -122,7 +125,11 @@ class _Extractor:
             lower=lower,
             upper=upper,
             integer=np.array(
-                [*map(is_integer, paced(variables)), *[False] * len(products)], dtype=bool
+                [
+                    *(is_integer(each) and not each.fixed for each in paced(variables)),
+                    *[False] * len(products),
+                ],
+                dtype=bool,
             ),
             matrix=matrix,
             row_lower=sides[:, 0].copy(),
@@ -140,7 +147,7 @@ class _Extractor:
             )
         )
         omitted = tuple(each.name for each in reader.omitted)
-        duals = self._duals(column_of, program, followers)
+        duals = dual_rows(self._survey, reader, column_of, program, followers)
         problem = BilevelProblem(
             program, units, followers, names, reader.rows.names, duals, None, omitted
         )
@@ -192,32 +199,6 @@ class _Extractor:
                 )
             )
         return tuple(followers)
-
-    def _duals(
-        self, column_of: dict[int, int], program: Program, followers: tuple[Follower, ...]
-    ) -> Indices:
-        found = []
-        for number, (level, follower) in enumerate(
-            zip(self._levels[1:], followers, strict=True), 1
-        ):
-            used = [
-                (each, dual) for each, dual in level.block.duals_in_use() if id(dual) in column_of
-            ]
-            rows_of: dict[int, list[int]] = {}
-            for row in follower.rows.tolist() if used else ():
-                rows_of.setdefault(id(self._reader.constraints[row]), []).append(row)
-            for constraint, dual in used:
-                if id(constraint) not in rows_of:
-                    cause = f"{constraint.name} is not an active constraint of {level.title}"
-                elif id(dual) in self._reader.used[number]:
-                    cause = f"{level.title} cannot use its own dual"
-                elif program.integer[follower.columns].any():
-                    cause = f"{level.title} has integer variables, and so no duals"
-                else:
-                    found += [(column_of[id(dual)], row) for row in rows_of[id(constraint)]]
-                    continue
-                raise NotApplicableError(f"{dual.name} is used, but {cause}.")
-        return np.array(found, dtype=int).reshape(-1, 2)
 
     def _units(self, number: int, objective: Any = None) -> Units:
         objective = self._levels[number].objective if objective is None else objective

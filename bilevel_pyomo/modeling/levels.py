@@ -63,18 +63,22 @@ class LowerLevelData(BlockData):
                 unique_component_name(self, f"dual_{component.local_name}"), duals[component]
             )
         known = self._mapping("_dual_values")
-        for member in constraint.values() if constraint is component else [constraint]:
-            dual = duals[component][member.index()]
+        for index in component if constraint is component else [constraint.index()]:
+            dual = duals[component][index]
             if dual.value is None:
-                dual.set_value(known.get(member))
+                dual.set_value(known.get(component[index]))
         return duals[component] if constraint is component else duals[component][constraint.index()]
+
+    def dual_variables(self) -> Iterator[tuple[Any, Any]]:
+        """Yield each variable that `dual_of` made, after its constraint or None if it has none."""
+        for component, duals in vars(self).get("_dual_variables", {}).items():
+            for index, dual in duals.items():
+                exists = index in component
+                yield component[index] if exists else None, dual
 
     def duals_in_use(self) -> Iterator[tuple[Any, Any]]:
         """Each constraint whose dual was asked for, and that variable."""
-        for component, duals in vars(self).get("_dual_variables", {}).items():
-            yield from (
-                (component[index], dual) for index, dual in duals.items() if index in component
-            )
+        return (pair for pair in self.dual_variables() if pair[0] is not None)
 
     def remember_duals(self, values: ComponentMap, kept: set[int]) -> None:
         """Store a solve's duals. The variables whose ids are `kept` have their values already."""

@@ -10,7 +10,7 @@ from .survey import Level, Survey, members
 def owners(found: Survey, used: list[set[int]]) -> dict[int, int]:
     """Map the id of each follower variable to its level. `used` lists each level's variables."""
     levels = found.levels
-    duals = {id(dual) for level in levels[1:] for _, dual in level.block.duals_in_use()}
+    duals = {id(dual) for level in levels[1:] for _, dual in level.block.dual_variables()}
     declared = {id(variable): level for level in levels[1:] for variable in level.variables}
     for variable, level in stand_ins(found):
         declared.pop(id(variable), None)

@@ -1,6 +1,7 @@
 """Read the levels' objectives, constraints and bounds into rows over the ids of variables."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 from pyomo.core import Var
@@ -43,6 +44,15 @@ class Reader:
             name = "the second objective"
             self._read(self.objectives, 0, second_objective.expr, name, second_objective)
 
+    def include(self, variables: Iterable[Any]) -> None:
+        """Give these variables a column, whether or not a row holds them."""
+        self.variables.update((id(each), each) for each in variables)
+
+    def has_decided_bound(self, variable: Any) -> bool:
+        return bool(self._parameters) and (
+            self._is_decided(variable.lower) or self._is_decided(variable.upper)
+        )
+
     def read_bounds(self, level_of: dict[int, int]) -> dict[int, tuple[float, float]]:
         """Return the bounds of each column, by the id of its variable."""
         bounds: dict[int, tuple[float, float]] = {}
@@ -82,10 +92,11 @@ class Reader:
             self.decided += range(first_row, len(self.sides))
 
     def _bounds(self, variable: Any, level: int) -> tuple[float, float]:
-        if not (
-            self._parameters
-            and (self._is_decided(variable.lower) or self._is_decided(variable.upper))
-        ):
+        if variable.fixed:
+            # Of the fixed variables, only a dual has a column.
+            value = evaluated(variable, variable.name).constant
+            return value, value
+        if not self.has_decided_bound(variable):
             return variable_bounds(variable)
         for bound, label in ((variable.lower, "lb"), (variable.upper, "ub")):
             # A bound from both a domain and a parameter is their max or min: take it apart.
