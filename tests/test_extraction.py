@@ -361,3 +361,65 @@ def test_a_dual_that_does_not_exist_is_refused():
     m.g.cost = pyo.Objective(expr=m.g.z)
     with pytest.raises(bp.NotApplicableError, match="follower f is deactivated"):
         bp.solve(m)
+
+
+@pytest.mark.parametrize("state", ["unused", "no cost", "zero times", "fixed", "fixed and used"])
+@pytest.mark.parametrize("home", [lambda m: m, lambda m: m.f])
+def test_a_decided_bound_holds_without_a_term_for_its_variable(state, home):
+    # x <= z <= 3 stops the leader at 3.
+    m = deciding()
+    z = home(m).z = pyo.Var(domain=pyo.NonNegativeReals, bounds=(m.p, 3))
+    m.weight = pyo.Param(mutable=True, initialize=0)
+    m.f.cost.expr += {"no cost": m.weight * z, "zero times": 0 * z, "fixed and used": z}.get(
+        state, 0
+    )
+    if state.startswith("fixed"):
+        z.fix(3)
+    assert optimum(m) == 3
+    m.x.value = m.f.y.value = 4
+    assert not bp.verify(m)
+    assert solved_outside(m) == 3
+
+
+def test_a_decided_bound_may_be_named_max_or_face_an_infinite_one():
+    m = tug()
+    m.max = pyo.Param(mutable=True)
+    m.f.follower_settings.parameters.append((m.max, m.x))
+    m.f.y.bounds = -float("inf"), m.max
+    m.f.cost.sense = pyo.maximize
+    assert optimum(m) == 4
+
+
+@pytest.mark.parametrize(
+    ("declaration", "value", "is_feasible"),
+    [
+        ({"bounds": (3, 2)}, None, False),
+        ({"bounds": (0.1 + 0.2, 0.3)}, None, True),
+        ({"bounds": (0.2, 0.8), "domain": pyo.Integers}, None, False),
+        ({"bounds": (0.2, 1.8), "domain": pyo.Integers}, None, True),
+        ({"bounds": (3, 3.5), "domain": pyo.RangeSet(0, 10, 2)}, None, False),
+        ({"bounds": (0, 2)}, 2.01, False),
+        ({"bounds": (0, 2)}, 2 + 1e-7, True),
+        ({"domain": pyo.NonNegativeReals}, -1, False),
+        ({"domain": pyo.Binary}, 0.5, False),
+        ({"domain": [0, 2, 5]}, 3, False),
+        ({"domain": [0, 2, 5]}, 5, True),
+        ({"domain": pyo.Any}, "label", True),
+        ({"domain": ["on", "off"]}, None, True),
+        ({"domain": pyo.EmptySet}, None, False),
+    ],
+)
+def test_a_variable_that_can_take_no_value_makes_the_model_infeasible(
+    declaration, value, is_feasible
+):
+    m = tug()
+    m.f.shed = pyo.Block()
+    z = m.f.shed.z = pyo.Var(**declaration)
+    if value is not None:
+        z.fix(value, skip_validation=True)
+    assert bp.solve(m).status == ("optimal" if is_feasible else "infeasible")
+    assert z.value == value
+    assert is_feasible or "f.shed.z" in str(bp.explain(m))
+    assert solved_outside(m.clone()) == (4 if is_feasible else None)
+    m.f.shed.deactivate()
+    assert optimum(m) == 4

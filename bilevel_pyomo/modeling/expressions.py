@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from pyomo.core.expr import native_types
+from pyomo.core.expr import native_numeric_types, native_types
 from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, Matrix, entry_rows
 from ..core.errors import ModelError, NotApplicableError
 from ..core.rounding import denoised
-from .terms import evaluated, restored
+from .terms import evaluated, fixed_value, restored
 
 Sides = tuple[float, float, float, float]
 _PLAIN = frozenset((int, float, type(None)))
@@ -126,6 +126,43 @@ def variable_bounds(variable: Any) -> tuple[float, float]:
         lower = _restored_bound(variable._lb, lower, least, max, variable)
         upper = _restored_bound(variable._ub, upper, most, min, variable)
     return _checked(lower, upper, variable, "bounds")
+
+
+def has_numeric_bounds(variable: Any) -> bool:
+    """Say whether the bounds are numbers. Those of an unused variable may lack their data."""
+    for bound in (variable._lb, variable._ub):
+        if bound.__class__ not in native_types and bound(exception=False) is None:
+            return False
+    return not any(isinstance(bound, str) for bound in variable.domain.bounds())
+
+
+def misses(variable: Any, lower: float, upper: float) -> tuple[float, float]:
+    """Measure how far a variable is from having a value in its bounds, and in its domain.
+
+    A distance within the tolerance is zero. A domain that is not a range counts as missed by 1.
+    """
+    if variable.fixed and variable.value.__class__ in native_numeric_types:
+        value = fixed_value(variable)
+        outside, size = max(lower - value, value - upper), abs(value)
+        lower = upper = value
+    else:
+        outside, size = lower - upper, min(abs(lower), abs(upper))
+    if outside > allowance(size):
+        return outside, 0.0
+    if variable.domain.isfinite() and len(variable.domain) == 0:
+        return 0.0, 1.0
+    if variable.is_continuous() or not math.isfinite(upper - lower):
+        return 0.0, 0.0
+    slack = tolerances.FEASIBILITY
+    if variable.is_integer():
+        whole = math.ceil(lower - slack)
+        return 0.0, min(whole - upper, lower - whole + 1) if whole > upper + slack else 0.0
+    if variable.domain.isfinite():
+        return 0.0, float(
+            not any(lower - slack <= each <= upper + slack for each in variable.domain)
+        )
+    nearby = lower, round(lower, 6)
+    return 0.0, float(lower == upper and not any(each in variable.domain for each in nearby))
 
 
 def is_integer(variable: Any) -> bool:

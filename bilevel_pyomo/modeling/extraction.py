@@ -28,7 +28,7 @@ from .survey import Level, survey
 class Extraction:
     """`variables` are the first columns; products follow them.
 
-    `constraints[i]` is the source of row i: a constraint, or a variable with a decided bound.
+    `constraints[i]` is the source of row i: a constraint, or a variable whose bound it is.
     `decided` lists the rows that a transformed model must state anew, such as those that hold a
     parameter which the leader decides. `omitted` are the leader's constraints and objective that
     are not quadratic.
@@ -98,7 +98,7 @@ class _Extractor:
         level_of = owners(self._survey, reader.used)
         check_generated(self._survey, level_of, reader.used)
         reader.include(restricted_duals(self._levels, reader))
-        bounds = reader.read_bounds(level_of)
+        bounds = reader.read_bounds(level_of, self._survey.active_variables())
         variables, products = self._in_declared_order(), list(reader.products.values())
         column_of = {id(each): column for column, each in enumerate(variables + products)}
         names = list(map(reader.names.of, paced(variables + products)))

@@ -5,11 +5,21 @@ from collections.abc import Iterable
 from typing import Any
 
 from pyomo.core import Var
-from pyomo.core.expr import identify_mutable_parameters, replace_expressions
+from pyomo.core.expr import identify_mutable_parameters, native_types, replace_expressions
+from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ..core.clock import checkpoint, paced
 from ..core.errors import ModelError, NotApplicableError
-from .expressions import Expressions, Names, Product, Sides, row_sides, variable_bounds
+from .expressions import (
+    Expressions,
+    Names,
+    Product,
+    Sides,
+    has_numeric_bounds,
+    misses,
+    row_sides,
+    variable_bounds,
+)
 from .survey import Level
 from .terms import evaluated
 
@@ -17,7 +27,8 @@ from .terms import evaluated
 class Reader:
     """Collects rows. `constraints`, `sides` and `row_levels` have an entry for each of them.
 
-    `used` holds, for each level, the ids of the variables in its rows and its objective.
+    `used` holds, for each level, the ids of the variables in its rows and its objective. `absent`
+    holds those that are in an expression without a term, being fixed or multiplied by zero.
     """
 
     def __init__(self, levels: list[Level]) -> None:
@@ -30,6 +41,7 @@ class Reader:
         self.decided: list[int] = []
         self.omitted: list[Any] = []
         self.variables: dict[int, Any] = {}
+        self.absent: dict[int, Any] = {}
         self.products: dict[frozenset[int], Product] = {}
         self.used: list[set[int]] = [set() for _ in levels]
         self._parameters = {key: each for level in levels for key, each in level.parameters.items()}
@@ -53,14 +65,38 @@ class Reader:
             self._is_decided(variable.lower) or self._is_decided(variable.upper)
         )
 
-    def read_bounds(self, level_of: dict[int, int]) -> dict[int, tuple[float, float]]:
-        """Return the bounds of each column, by the id of its variable."""
+    def read_bounds(
+        self, level_of: dict[int, int], declared: Iterable[Any]
+    ) -> dict[int, tuple[float, float]]:
+        """Return each column's bounds by id, and add rows for the limits that a column cannot hold.
+
+        The `declared` variables count even if no expression holds them.
+        """
         bounds: dict[int, tuple[float, float]] = {}
-        # Bounds that the leader decides become rows, which may bring in more variables.
-        while unread := [each for key, each in self.variables.items() if key not in bounds]:
-            bounds |= {
-                id(each): self._bounds(each, level_of.get(id(each), 0)) for each in paced(unread)
-            }
+        read: set[int] = set()
+        unread = {id(each): each for each in declared} | self.absent | self.variables
+        while unread:
+            read.update(unread)
+            for key, variable in paced(unread.items()):
+                level = level_of.get(key, 0)
+                if self.has_decided_bound(variable):
+                    self._read_decided_bounds(variable, level)
+                    bounds[key] = -math.inf, math.inf
+                elif key in self.variables or key in self.absent or has_numeric_bounds(variable):
+                    bounds[key] = variable_bounds(variable)
+                else:
+                    # It is read after all if a decided bound brings it in.
+                    read.discard(key)
+                    continue
+                if variable.fixed or key not in self.variables:
+                    self._check_value_exists(variable, level, bounds[key])
+                # Of the fixed variables, only a dual has a column.
+                if variable.fixed and key in self.variables:
+                    value = evaluated(variable, variable.name).constant
+                    bounds[key] = value, value
+            # The rows of decided bounds may bring in more variables.
+            known = self.absent | self.variables if self._parameters else {}
+            unread = {key: each for key, each in known.items() if key not in read}
         return bounds
 
     def _read_constraint(self, level: int, constraint: Any) -> None:
@@ -91,23 +127,24 @@ class Reader:
         if self._parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
             self.decided += range(first_row, len(self.sides))
 
-    def _bounds(self, variable: Any, level: int) -> tuple[float, float]:
-        if variable.fixed:
-            # Of the fixed variables, only a dual has a column.
-            value = evaluated(variable, variable.name).constant
-            return value, value
-        if not self.has_decided_bound(variable):
-            return variable_bounds(variable)
-        for bound, label in ((variable.lower, "lb"), (variable.upper, "ub")):
-            # A bound from both a domain and a parameter is their max or min: take it apart.
-            is_extreme = getattr(bound, "getname", lambda: "")() in ("max", "min")
-            for number, part in enumerate(bound.args if is_extreme else [bound]):
-                if part is not None:
-                    interval = (part, variable, None) if label == "lb" else (None, variable, part)
-                    self._read_interval(
-                        level, interval, f"{variable.name}.{label}{number or ''}", variable
-                    )
-        return -math.inf, math.inf
+    def _read_decided_bounds(self, variable: Any, level: int) -> None:
+        for bound, label, extreme in (
+            (variable.lower, "lb", MaxExpression),
+            (variable.upper, "ub", MinExpression),
+        ):
+            for number, part in enumerate(_parts(bound, extreme)):
+                interval = (part, variable, None) if label == "lb" else (None, variable, part)
+                name = f"{variable.name}.{label}{number or ''}"
+                self._read_interval(level, interval, name, variable)
+
+    def _check_value_exists(self, variable: Any, level: int, bounds: tuple[float, float]) -> None:
+        """Add a row that cannot hold, if a variable without a column can take no value."""
+        for label, miss in zip(("bounds", "domain"), misses(variable, *bounds), strict=True):
+            if miss:
+                name = f"{variable.name}.{label}"
+                self.decided.append(len(self.sides))
+                self._add_row(level, miss, row_sides(None, 0, name), name, variable)
+                return
 
     def _is_decided(self, expression: Any) -> bool:
         return bool(self._parameters) and any(
@@ -127,6 +164,8 @@ class Reader:
             expression = replace_expressions(expression, self._parameters)
         terms = evaluated(expression, name)
         identities = self._register(level, terms.variables)
+        for variable in terms.absent:
+            self.absent[id(variable)] = variable
         for pair in terms.pairs:
             key = frozenset(self._register(level, pair))
             identities.append(id(self.products.setdefault(key, Product(*pair))))
@@ -149,3 +188,11 @@ class Reader:
         checkpoint()
         self.used[level].update(identities)
         return identities
+
+
+def _parts(bound: Any, extreme: Any) -> list[Any]:
+    """Take apart a bound from both a domain and a parameter, which is their max or min."""
+    if isinstance(bound, extreme):
+        return [part for each in bound.args for part in _parts(each, extreme)]
+    is_open = bound is None or (bound.__class__ in native_types and math.isinf(bound))
+    return [] if is_open else [bound]

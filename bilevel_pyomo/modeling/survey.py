@@ -38,12 +38,14 @@ class Survey:
     """Holds the leader and then each follower, and what else the walk over the model met.
 
     `blocks` pairs every block, active or not, with its level. `dormant` has the ids of the blocks
-    that are deactivated or inside one that is, and of their variables.
+    that are deactivated or inside one that is, and of their variables. `shown` lists the variables
+    in active references.
     """
 
     levels: list[Level] = field(default_factory=lambda: [Level(None)])
     blocks: dict[int, tuple[Any, Level]] = field(default_factory=dict)
     dormant: set[int] = field(default_factory=set)
+    shown: list[Any] = field(default_factory=list)
 
     def level_at(self, block: Any) -> Level:
         """Return the level that holds a block. What lies outside the model is the leader's."""
@@ -51,6 +53,12 @@ class Survey:
 
     def is_active(self, member: Any) -> bool:
         return id(member) not in self.dormant
+
+    def active_variables(self) -> Iterator[Any]:
+        """Yield the variables that an active block declares or refers to."""
+        for level in self.levels:
+            yield from (each for each in level.variables if id(each) not in self.dormant)
+        yield from self.shown
 
 
 def survey(model: Any, second_objective: Any = None) -> Survey:
@@ -167,6 +175,8 @@ class _Walk:
             level.variables += variables
             if not is_active:
                 self.found.dormant.update(map(id, variables))
+        elif is_active:
+            self.found.shown += component.values()
 
     def _follow(self, reference: Any, level: Level) -> None:
         """Count, as Pyomo's solvers do, what is active only through the reference."""
