@@ -423,3 +423,12 @@ def test_a_variable_that_can_take_no_value_makes_the_model_infeasible(
     assert solved_outside(m.clone()) == (4 if is_feasible else None)
     m.f.shed.deactivate()
     assert optimum(m) == 4
+
+
+def test_a_variable_with_only_zero_coefficients_gets_a_value_and_an_unused_one_does_not():
+    m = tug()
+    m.weight = pyo.Param(mutable=True, initialize=0)
+    m.f.idle, m.f.unused = pyo.Var(domain=pyo.Integers, bounds=(1.5, 6)), pyo.Var()
+    m.gain.expr += m.weight * m.f.idle
+    assert optimum(m) == pyo.value(m.gain) == 4
+    assert (m.f.idle.value, m.f.unused.value) == (2, None)

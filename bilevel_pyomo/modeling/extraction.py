@@ -1,12 +1,14 @@
 """Read a Pyomo model once, into a `BilevelProblem`. The model is not changed."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
+from ..core import tolerances
 from ..core.arrays import Floats, Indices, Matrix
 from ..core.clock import paced
 from ..core.convexity import check_followers
@@ -41,6 +43,8 @@ class Extraction:
     decided: list[int]
     omitted: list[Any]
     second_objective: tuple[Floats, Units] | None
+    idle: tuple[tuple[Any, float, float], ...] = ()
+    """The variables that expressions hold only with zero coefficients, and their bounds."""
 
     def current_point(self) -> Floats:
         """NaN stands for a variable without a value."""
@@ -54,6 +58,12 @@ class Extraction:
         for variable, value in zip(self.variables, point.tolist(), strict=False):
             if not variable.fixed:
                 variable.set_value(None if math.isnan(value) else value, skip_validation=True)
+        # Without these, the user could not evaluate the expressions that hold them.
+        for variable, lower, upper in self.idle:
+            if not variable.fixed:
+                value = variable.value or 0.0
+                value = round(value) if variable.is_integer() else value
+                variable.set_value(float(min(max(value, lower), upper)), skip_validation=True)
 
 
 def extract(model: Any, second_objective: Any = None) -> Extraction:
@@ -164,7 +174,19 @@ class _Extractor:
             sorted({*reader.decided, *forgiven.tolist()}),
             reader.omitted,
             second,
+            tuple(self._idle(bounds)),
         )
+
+    def _idle(self, bounds: dict[int, tuple[float, float]]) -> Iterator[tuple[Any, float, float]]:
+        duals = {id(dual) for level in self._levels[1:] for _, dual in level.block.dual_variables()}
+        for key, variable in self._reader.absent.items():
+            if variable.fixed or key in self._reader.variables or key in duals:
+                continue
+            lower, upper = bounds[key]
+            if variable.is_integer():
+                lower = float(np.ceil(lower - tolerances.FEASIBILITY))
+                upper = float(np.floor(upper + tolerances.FEASIBILITY))
+            yield variable, lower, upper
 
     def _followers(
         self, costs: Matrix, column_levels: Indices, with_variables: set[int]
