@@ -432,3 +432,13 @@ def test_a_variable_with_only_zero_coefficients_gets_a_value_and_an_unused_one_d
     m.gain.expr += m.weight * m.f.idle
     assert optimum(m) == pyo.value(m.gain) == 4
     assert (m.f.idle.value, m.f.unused.value) == (2, None)
+
+
+def test_a_parameter_is_decided_by_one_variable():
+    m = deciding()
+    m.f.follower_settings.parameters.append((m.p, m.x))
+    assert optimum(m) == 4
+    m.other = pyo.Var()
+    m.f.follower_settings.parameters.append((m.p, m.other))
+    with pytest.raises(bp.ModelError, match="p is decided by both x and other"):
+        bp.solve(m)

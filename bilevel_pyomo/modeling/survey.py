@@ -80,8 +80,9 @@ def survey(model: Any, second_objective: Any = None) -> Survey:
         )
     for level in levels:
         _check_objectives(level)
+    decided: dict[int, Any] = {}
     for level in levels[1:]:
-        level.parameters = _parameters(level)
+        level.parameters = _parameters(level, decided)
     return found
 
 
@@ -230,8 +231,9 @@ def _check_objectives(level: Level) -> None:
         )
 
 
-def _parameters(level: Level) -> dict[int, Any]:
-    decided = {}
+def _parameters(level: Level, known: dict[int, Any]) -> dict[int, Any]:
+    """Map the id of each decided parameter to its variable. `known` gathers those of all levels."""
+    pairs = []
     for pair in level.block.follower_settings.parameters:
         if not isinstance(pair, tuple | list) or len(pair) != 2:
             raise ModelError(f"parameters= of {level.title} must list (param, variable) pairs.")
@@ -243,12 +245,18 @@ def _parameters(level: Level) -> dict[int, Any]:
                 " Declare it with mutable=True."
             )
         if not param.is_indexed() and not variable.is_indexed():
-            decided[id(param)] = variable
+            pairs.append((param, variable))
         elif param.is_indexed() and variable.is_indexed() and set(param) <= set(variable):
-            decided.update((id(param[index]), variable[index]) for index in param)
+            pairs += [(param[index], variable[index]) for index in param]
         else:
             raise ModelError(
                 f"parameters= of {level.title} pairs {param.name} with {variable.name}, whose"
                 " indices differ. Pair them member by member."
             )
-    return decided
+    for param, variable in pairs:
+        if (first := known.setdefault(id(param), variable)) is not variable:
+            raise ModelError(
+                f"{param.name} is decided by both {first.name} and {variable.name}. A parameter has"
+                " one value in the whole model: give each variable a Param of its own."
+            )
+    return {id(param): variable for param, variable in pairs}
