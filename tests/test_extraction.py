@@ -442,3 +442,18 @@ def test_a_parameter_is_decided_by_one_variable():
     m.f.follower_settings.parameters.append((m.p, m.other))
     with pytest.raises(bp.ModelError, match="p is decided by both x and other"):
         bp.solve(m)
+
+
+@pytest.mark.parametrize("is_fixed", [False, True])
+def test_a_decided_parameter_is_replaced_wherever_it_stands(is_fixed):
+    # y = 2 p + 1, and the leader gains 2 y - p = 3 p + 2 for p <= 3.
+    m = deciding(value=1)
+    m.twice = pyo.Expression(expr=2 * m.p)
+    m.no_limit = pyo.Param(mutable=True, initialize=float("inf"))
+    m.f.floor = (2 * m.p + 1, m.f.y, m.no_limit)
+    m.cap = pyo.Constraint(expr=m.twice <= 6)
+    m.gain.expr = 2 * m.f.y - m.twice / 2
+    if is_fixed:
+        m.x.fix(2)
+    assert optimum(m) == (8 if is_fixed else 11)
+    assert solved_outside(m) == (8 if is_fixed else 11)

@@ -116,14 +116,13 @@ class Reader:
             self._add_row(level, body - upper, row_sides(0, 0, name), name, source)
         else:
             both = lower is not None and upper is not None
-            if lower is not None:
-                self._add_row(
-                    level, body - lower, row_sides(0, None, name), name + ".lower" * both, source
-                )
-            if upper is not None:
-                self._add_row(
-                    level, body - upper, row_sides(None, 0, name), name + ".upper" * both, source
-                )
+            for side, label in ((lower, ".lower"), (upper, ".upper")):
+                if side is not None:
+                    # A side that is data stays a side, where it may be infinite.
+                    row, limit = (body - side, 0) if self._is_decided(side) else (body, side)
+                    low, high = (limit, None) if label == ".lower" else (None, limit)
+                    sides = row_sides(low, high, name)
+                    self._add_row(level, row, sides, name + label * both, source)
         if self._parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
             self.decided += range(first_row, len(self.sides))
 
