@@ -457,3 +457,19 @@ def test_a_decided_parameter_is_replaced_wherever_it_stands(is_fixed):
         m.x.fix(2)
     assert optimum(m) == (8 if is_fixed else 11)
     assert solved_outside(m) == (8 if is_fixed else 11)
+
+
+def test_an_oracle_sees_decided_parameters_and_fixed_variables():
+    seen = set()
+
+    def oracle(block, value):
+        m = block.model()
+        seen.add((value(m.p) - value(m.x), value(m.extra)))
+        return [(block.y, value(m.p) + value(m.extra)), (m.extra, 0)]
+
+    m = deciding(value=-5)
+    m.f.follower_settings.oracle = oracle
+    m.f.y.domain = pyo.Integers
+    m.f.floor = m.f.y >= m.p + fixed(m, "extra", 2)
+    assert optimum(m, method="value_function") == 8
+    assert seen == {(0, 2)}

@@ -76,9 +76,11 @@ class _UserOracle:
     block: Any
     column_of: dict[int, int]
     columns: Indices
+    parameters: dict[int, Any]
 
     def __call__(self, point: Floats) -> Floats | None:
         def value(variable: Any) -> float:
+            variable = self.parameters.get(id(variable), variable)
             return (
                 float(point[self.column_of[id(variable)]])
                 if id(variable) in self.column_of
@@ -147,7 +149,10 @@ class _Extractor:
             products=factors,
         )
         followers = tuple(
-            replace(follower, oracle=_UserOracle(level.block, column_of, follower.columns))
+            replace(
+                follower,
+                oracle=_UserOracle(level.block, column_of, follower.columns, reader.parameters),
+            )
             if level.block.follower_settings.oracle
             else follower
             for level, follower in zip(

@@ -44,7 +44,7 @@ class Reader:
         self.absent: dict[int, Any] = {}
         self.products: dict[frozenset[int], Product] = {}
         self.used: list[set[int]] = [set() for _ in levels]
-        self._parameters = {key: each for level in levels for key, each in level.parameters.items()}
+        self.parameters = {key: each for level in levels for key, each in level.parameters.items()}
 
     def read_levels(self, second_objective: Any) -> None:
         for number, level in enumerate(self._levels):
@@ -61,7 +61,7 @@ class Reader:
         self.variables.update((id(each), each) for each in variables)
 
     def has_decided_bound(self, variable: Any) -> bool:
-        return bool(self._parameters) and (
+        return bool(self.parameters) and (
             self._is_decided(variable.lower) or self._is_decided(variable.upper)
         )
 
@@ -95,7 +95,7 @@ class Reader:
                     value = evaluated(variable, variable.name).constant
                     bounds[key] = value, value
             # The rows of decided bounds may bring in more variables.
-            known = self.absent | self.variables if self._parameters else {}
+            known = self.absent | self.variables if self.parameters else {}
             unread = {key: each for key, each in known.items() if key not in read}
         return bounds
 
@@ -123,7 +123,7 @@ class Reader:
                     low, high = (limit, None) if label == ".lower" else (None, limit)
                     sides = row_sides(low, high, name)
                     self._add_row(level, row, sides, name + label * both, source)
-        if self._parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
+        if self.parameters and (source.ctype is Var or any(map(self._is_decided, interval))):
             self.decided += range(first_row, len(self.sides))
 
     def _read_decided_bounds(self, variable: Any, level: int) -> None:
@@ -146,8 +146,8 @@ class Reader:
                 return
 
     def _is_decided(self, expression: Any) -> bool:
-        return bool(self._parameters) and any(
-            id(param) in self._parameters for param in identify_mutable_parameters(expression)
+        return bool(self.parameters) and any(
+            id(param) in self.parameters for param in identify_mutable_parameters(expression)
         )
 
     def _add_row(self, level: int, body: Any, sides: Sides, name: str, source: Any) -> None:
@@ -159,8 +159,8 @@ class Reader:
     def _read(self, into: Expressions, level: int, expression: Any, name: str, source: Any) -> bool:
         """False if the expression is not quadratic. It then leaves an empty row."""
         original = expression
-        if self._parameters and expression is not None:
-            expression = replace_expressions(expression, self._parameters)
+        if self.parameters and expression is not None:
+            expression = replace_expressions(expression, self.parameters)
         terms = evaluated(expression, name)
         identities = self._register(level, terms.variables)
         for variable in terms.absent:
