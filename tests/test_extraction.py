@@ -473,3 +473,38 @@ def test_an_oracle_sees_decided_parameters_and_fixed_variables():
     m.f.floor = m.f.y >= m.p + fixed(m, "extra", 2)
     assert optimum(m, method="value_function") == 8
     assert seen == {(0, 2)}
+
+
+def flat():
+    """`tug`, with y declared outside the follower, which claims all but x."""
+    m = pyo.ConcreteModel()
+    m.x, m.y = pyo.Var(domain=pyo.Integers, bounds=(0, 4)), pyo.Var(bounds=(0, 9))
+    m.f = bp.LowerLevel(fixed=[m.x])
+    m.f.floor, m.f.cost = pyo.Constraint(expr=m.y >= m.x), pyo.Objective(expr=m.y)
+    m.gain = pyo.Objective(expr=2 * m.y - m.x, sense=pyo.maximize)
+    return m
+
+
+def test_a_follower_claims_a_variable_that_is_fixed_or_has_no_cost():
+    m = flat()
+    m.y.fix(3)
+    assert optimum(m) == 6
+    m.y.unfix()
+    m.f.floor.deactivate()
+    m.f.cost.expr = 0 * m.y
+    m.f.follower_settings.tie_break = "pessimistic"
+    assert optimum(m) == 0
+
+
+def test_a_follower_does_not_claim_what_decides_anothers_parameter():
+    # The leader sets p to 7, and y follows.
+    m = flat()
+    m.p, m.q = pyo.Param(mutable=True, initialize=0), pyo.Var(bounds=(0, 7))
+    m.g = bp.LowerLevel(parameters=[(m.p, m.q)])
+    m.g.z = pyo.Var(bounds=(0, 1))
+    m.g.cost = pyo.Objective(expr=m.g.z)
+    m.f.more = pyo.Constraint(expr=m.y >= m.p)
+    assert optimum(m) == 14
+    m.g.follower_settings.variables.append(m.q)
+    with pytest.raises(bp.ModelError, match="q is in both variables= and parameters="):
+        bp.solve(m)

@@ -107,7 +107,7 @@ class _Extractor:
     def extract(self) -> Extraction:
         reader = self._reader
         reader.read_levels(self._second)
-        level_of = owners(self._survey, reader.used)
+        level_of = owners(self._survey, reader.used, reader.mentioned)
         check_generated(self._survey, level_of, reader.used)
         reader.include(restricted_duals(self._levels, reader))
         bounds = reader.read_bounds(level_of, self._survey.active_variables())

@@ -7,8 +7,12 @@ from .generated import stand_ins
 from .survey import Level, Survey, members
 
 
-def owners(found: Survey, used: list[set[int]]) -> dict[int, int]:
-    """Map the id of each follower variable to its level. `used` lists each level's variables."""
+def owners(found: Survey, used: list[set[int]], mentioned: list[set[int]]) -> dict[int, int]:
+    """Map the id of each follower variable to the number of its level.
+
+    For each level, `used` has the variables with a term, and `mentioned` those that are fixed or
+    multiplied by zero.
+    """
     levels = found.levels
     duals = {id(dual) for level in levels[1:] for _, dual in level.block.dual_variables()}
     declared = {id(variable): level for level in levels[1:] for variable in level.variables}
@@ -16,14 +20,25 @@ def owners(found: Survey, used: list[set[int]]) -> dict[int, int]:
         declared.pop(id(variable), None)
         if level.block is not None:
             declared[id(variable)] = level
+    deciding = {id(variable) for level in levels for variable in level.parameters.values()}
     claimed: dict[int, Level] = {}
-    for level, seen in zip(levels[1:], used[1:], strict=True):
+    spare: dict[int, Level] = {}
+    for level, seen, silent in zip(levels[1:], used[1:], mentioned[1:], strict=True):
         settings = level.block.follower_settings
         not_own = {id(variable) for variable in level.parameters.values()}
-        claims = set(map(id, members(settings.variables, level, "variables")))
+        claims = set()
+        for variable in members(settings.variables, level, "variables"):
+            if id(variable) in not_own:
+                raise ModelError(
+                    f"{variable.name} is in both variables= and parameters= of {level.title}. The"
+                    " leader decides parameters: remove it from one of them."
+                )
+            claims.add(id(variable))
         if settings.fixed is not None:
             not_own.update(map(id, members(settings.fixed, level, "fixed")))
-            claims = seen - not_own - duals
+            claims = seen - not_own - duals - deciding
+            # Followers may share these as data, so they are never contested.
+            spare = dict.fromkeys(silent - not_own - deciding, level) | spare
         for identity in not_own:
             if declared.get(identity) is level:
                 del declared[identity]
@@ -32,7 +47,7 @@ def owners(found: Survey, used: list[set[int]]) -> dict[int, int]:
             if rival is not level:
                 raise _Contested(identity, rival, level)
     numbers = {id(level): number for number, level in enumerate(levels)}
-    owned = (declared | claimed).items()
+    owned = (spare | declared | claimed).items()
     return {identity: numbers[id(level)] for identity, level in owned if identity not in duals}
 
 

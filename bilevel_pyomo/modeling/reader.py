@@ -28,7 +28,8 @@ class Reader:
     """Collects rows. `constraints`, `sides` and `row_levels` have an entry for each of them.
 
     `used` holds, for each level, the ids of the variables in its rows and its objective. `absent`
-    holds those that are in an expression without a term, being fixed or multiplied by zero.
+    holds those that are in an expression without a term, being fixed or multiplied by zero, and
+    `mentioned` their ids for each level.
     """
 
     def __init__(self, levels: list[Level]) -> None:
@@ -44,6 +45,7 @@ class Reader:
         self.absent: dict[int, Any] = {}
         self.products: dict[frozenset[int], Product] = {}
         self.used: list[set[int]] = [set() for _ in levels]
+        self.mentioned: list[set[int]] = [set() for _ in levels]
         self.parameters = {key: each for level in levels for key, each in level.parameters.items()}
 
     def read_levels(self, second_objective: Any) -> None:
@@ -165,6 +167,7 @@ class Reader:
         identities = self._register(level, terms.variables)
         for variable in terms.absent:
             self.absent[id(variable)] = variable
+            self.mentioned[level].add(id(variable))
         for pair in terms.pairs:
             key = frozenset(self._register(level, pair))
             identities.append(id(self.products.setdefault(key, Product(*pair))))
