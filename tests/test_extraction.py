@@ -3,6 +3,7 @@
 import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
@@ -508,3 +509,9 @@ def test_a_follower_does_not_claim_what_decides_anothers_parameter():
     m.g.follower_settings.variables.append(m.q)
     with pytest.raises(bp.ModelError, match="q is in both variables= and parameters="):
         bp.solve(m)
+
+
+def test_the_rows_of_a_matrix_constraint_count():
+    m = tug()
+    m.f.rows = MatrixConstraint([2.0, 1.0], [0, 1], [0, 1, 2], [12.0, 1.0], [None, 4], [m.f.y, m.x])
+    assert optimum(m) == 11

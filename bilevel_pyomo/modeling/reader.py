@@ -107,6 +107,9 @@ class Reader:
             interval = constraint.to_bounded_expression()
         except ValueError:
             raise ModelError(f"{name} has a variable in one of its two sides. Split it.") from None
+        except AttributeError:
+            # A row of a MatrixConstraint has no relational expression.
+            interval = constraint.lower, constraint.body, constraint.upper
         self._read_interval(level, interval, name, constraint)
 
     def _read_interval(self, level: int, interval: tuple[Any, ...], name: str, source: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any
 from pyomo.core import Block, BooleanVar, Constraint, Objective, Param, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
+from pyomo.core.base.matrix_constraint import MatrixConstraint
 
 from ..core.clock import paced
 from ..core.errors import ModelError, NotApplicableError
@@ -145,7 +146,8 @@ class _Walk:
             is_structure = kind in (Block, Constraint, Objective)
             if counts and not is_structure:
                 _refuse_if_active(component)
-            if component.is_reference():
+            # A MatrixConstraint calls itself a reference, but its rows are its own.
+            if component.is_reference() and not isinstance(component, MatrixConstraint):
                 if counts and is_structure:
                     self._references.append((component, level))
             elif isinstance(component, Block):
