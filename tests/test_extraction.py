@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pytest
 from pyomo.contrib.piecewise import PiecewiseLinearFunction
 from pyomo.core.base.matrix_constraint import MatrixConstraint
+from pyomo.dae import ContinuousSet, DerivativeVar
 from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
@@ -515,3 +516,37 @@ def test_the_rows_of_a_matrix_constraint_count():
     m = tug()
     m.f.rows = MatrixConstraint([2.0, 1.0], [0, 1], [0, 1, 2], [12.0, 1.0], [None, 4], [m.f.y, m.x])
     assert optimum(m) == 11
+
+
+def derivative(m):
+    m.time = ContinuousSet(bounds=(0, 1))
+    m.level = pyo.Var(m.time)
+    m.rate = DerivativeVar(m.level)
+    m.gain.expr += m.rate[0]
+
+
+def sos_suffix(m):
+    m.sosno = pyo.Suffix(direction=pyo.Suffix.EXPORT)
+    m.sosno[m.x] = m.sosno[m.f.y] = 1
+
+
+def empty_expression(m):
+    m.later = pyo.Expression()
+    m.gain.expr += m.later
+
+
+@pytest.mark.parametrize(
+    ("spoil", "message"),
+    [
+        (derivative, r"rate\[0\] is a DerivativeVar.*Discretise"),
+        (sos_suffix, "sosno declares SOS"),
+        (empty_expression, "later is used but has no expression"),
+        (lambda m: m.f.add_component("lone", Disjunct()), r"f\.lone is a Disjunct"),
+        (lambda m: setattr(m.f.y, "domain", pyo.RangeSet(0, 9, 3)), r"domain of f\.y"),
+    ],
+)
+def test_what_cannot_be_honoured_is_refused_by_name(spoil, message):
+    m = tug()
+    spoil(m)
+    with pytest.raises(bp.BilevelError, match=message):
+        bp.solve(m)

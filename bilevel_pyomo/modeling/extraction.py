@@ -7,12 +7,13 @@ from typing import Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
+from pyomo.core import Var
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, Matrix
 from ..core.clock import paced
 from ..core.convexity import check_followers
-from ..core.errors import ModelError
+from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
 from .duals import dual_rows, restricted_duals
@@ -237,6 +238,11 @@ class _Extractor:
         declared = (each for level in self._levels for each in level.variables)
         ordered = [rest.pop(id(each)) for each in declared if id(each) in rest]
         for variable in rest.values():
+            if variable.ctype is not Var:
+                raise NotApplicableError(
+                    f"{variable.name} is a {variable.ctype.__name__}, which is not supported."
+                    " Discretise the model first, for example with dae.finite_difference."
+                )
             if variable.model() is not self._model.model():
                 raise ModelError(
                     f"The variable {variable.name} is used but is not part of this model. Add it,"

@@ -212,6 +212,11 @@ class _Walk:
 
 
 def _refuse_if_active(component: Any) -> None:
+    if component.ctype is Suffix and component.local_name == "sosno" and len(component):
+        raise NotApplicableError(
+            f"The suffix {component.name} declares SOS constraints, which are not supported. Write"
+            " them with binary variables."
+        )
     if component.ctype is Suffix or not isinstance(component, ActiveComponent):
         return
     if any(member.active for member in component.values()):

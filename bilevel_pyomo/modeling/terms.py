@@ -22,7 +22,7 @@ from pyomo.core.expr import (
 from pyomo.repn import generate_standard_repn
 
 from ..core import tolerances
-from ..core.errors import ModelError
+from ..core.errors import ModelError, NotApplicableError
 from ..core.rounding import denoised
 
 _SUMS = LinearExpression, SumExpression
@@ -170,6 +170,8 @@ class _Expansion:
             elif isinstance(node, NegationExpression):
                 pending.append((node.args[0], -factor, size))
             elif node.is_named_expression_type():
+                if node.expr is None:
+                    raise ModelError(f"{node.name} is used but has no expression. Give it one.")
                 pending.append((node.expr, factor, size))
             else:
                 scale, rest = self._factors(node)
@@ -191,7 +193,10 @@ class _Expansion:
             self._variables[id(node)] = node
             return fixed_value(node)
         if node.is_potentially_variable():
-            raise _NotQuadratic
+            raise NotApplicableError(
+                f"{node.name} is a {node.ctype.__name__} in an expression, which is not supported."
+                " Expand it first, for example with core.expand_connectors."
+            )
         return float(node() if node.is_parameter_type() else value(node))
 
     def _factor(self, node: Any) -> _Polynomial:
