@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from pyomo.core import Binary, Integers, NonNegativeIntegers, NonNegativeReals, Reals
 from pyomo.core.expr import native_numeric_types, native_types
 from scipy import sparse
 
@@ -17,6 +18,13 @@ from .terms import evaluated, fixed_value, restored
 
 Sides = tuple[float, float, float, float]
 _PLAIN = frozenset((int, float, type(None)))
+_USUAL_DOMAINS = {
+    id(Reals): (-math.inf, math.inf),
+    id(Integers): (-math.inf, math.inf),
+    id(NonNegativeReals): (0, math.inf),
+    id(NonNegativeIntegers): (0, math.inf),
+    id(Binary): (0, 1),
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,14 +122,21 @@ def allowance(size: Any) -> Any:
 
 def variable_bounds(variable: Any) -> tuple[float, float]:
     """Return a variable's bounds, narrowed to its domain."""
+    # The public properties take several times as long, or build an expression at each call.
+    lower, upper = variable._lb, variable._ub
+    is_plain = lower.__class__ in _PLAIN and upper.__class__ in _PLAIN
+    if is_plain and (limits := _USUAL_DOMAINS.get(id(variable.domain))):
+        lower = limits[0] if lower is None or lower < limits[0] else lower
+        upper = limits[1] if upper is None or upper > limits[1] else upper
+        if lower < tolerances.INFINITY and upper > -tolerances.INFINITY:
+            return _checked(lower, upper, variable, "bounds")
     try:
         lower, upper = variable.bounds
     except (ValueError, TypeError, ArithmeticError) as error:
         raise ModelError(f"The bounds of {variable.name} have no usable value: {error}") from None
     if lower != lower or upper != upper:
         raise ModelError(f"A bound of {variable.name} is NaN.")
-    # The public `lower` and `upper` build an expression at each call.
-    if variable._lb.__class__ not in _PLAIN or variable._ub.__class__ not in _PLAIN:
+    if not is_plain:
         least, most = variable.domain.bounds()
         lower = _restored_bound(variable._lb, lower, least, max, variable)
         upper = _restored_bound(variable._ub, upper, most, min, variable)

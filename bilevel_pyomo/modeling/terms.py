@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
+from pyomo.core.base.param import ParamData
 from pyomo.core.base.var import VarData
 from pyomo.core.expr import (
     DivisionExpression,
@@ -157,9 +158,8 @@ class _Expansion:
         pending = [(expression, 1.0, 1.0)]
         while pending:
             node, factor, size = pending.pop()
-            if node.__class__ is MonomialTermExpression and node.args[0].__class__ in (int, float):
-                number, node = node.args
-                factor, size = factor * number, size * abs(number)
+            if node.__class__ is MonomialTermExpression and (number := self._leaf(node.args[0])):
+                node, factor, size = node.args[1], factor * number, size * abs(number)
             if isinstance(node, VarData) and not node.fixed:
                 self._variables[id(node)] = node
                 _add(total, (id(node),), factor, size)
@@ -187,6 +187,8 @@ class _Expansion:
         """Return the value of a number, a parameter or a fixed variable; None for an operation."""
         if node.__class__ in native_types:
             return float(node)
+        if isinstance(node, ParamData):
+            return float(node())
         if node.is_expression_type():
             return None
         if isinstance(node, VarData):
@@ -197,7 +199,7 @@ class _Expansion:
                 f"{node.name} is a {node.ctype.__name__} in an expression, which is not supported."
                 " Expand it first, for example with core.expand_connectors."
             )
-        return float(node() if node.is_parameter_type() else value(node))
+        return float(value(node))
 
     def _factor(self, node: Any) -> _Polynomial:
         """Expand a factor, and restore its numbers while they are still short decimals."""
