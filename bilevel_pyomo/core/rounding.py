@@ -84,9 +84,12 @@ def denoised(values: Floats, sizes: Floats) -> Floats:
     is_blurred = (abs(values) * _LEAST_CANCELLATION < sizes) & (values != np.rint(values))
     if not is_blurred.any():
         return values
-    blurred, errors = values[is_blurred], error_of(sizes[is_blurred])
+    blurred, sizes = values[is_blurred], sizes[is_blurred]
+    errors = tolerances.REPRESENTATION * sizes
     places = 10.0 ** np.clip(-np.ceil(np.log10(errors)) - 1, 0, 22)
     short = np.rint(blurred * places) / places + 0.0
+    # A solver's values are less exact than data, but may not cost any real digit.
+    is_zero = abs(blurred) <= np.minimum(error_of(sizes), tolerances.ROUNDOFF)
     values = values.copy()
-    values[is_blurred] = np.where(abs(short - blurred) <= errors, short, blurred)
+    values[is_blurred] = np.select([is_zero, abs(short - blurred) <= errors], [0.0, short], blurred)
     return values

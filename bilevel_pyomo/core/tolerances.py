@@ -21,6 +21,9 @@ OUTSIDE = 1e-5
 PRINTED = 1e-7
 """The relative error of a value that a solver has written with eight digits."""
 
+REPRESENTATION = 1e-15
+"""The error of a sum of data, relative to its terms."""
+
 RATIONAL = 4e-15
 """Relative distance within which a coefficient is read as a fraction, such as 1/3."""
 
