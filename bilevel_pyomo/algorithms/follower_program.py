@@ -14,12 +14,11 @@ from ..backends.exact import ExactSolver
 from ..backends.protocol import Solution
 from ..backends.quadratic import solve_quadratic
 from ..core import tolerances
-from ..core.arrays import Floats, Mask, Matrix, only_columns, reduce_rows, selection, stack
+from ..core.arrays import Floats, Matrix, only_columns, reduce_rows, selection, stack
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem, Follower
 from ..core.program import Program
-from ..core.rounding import whole_limits
-from ..core.scaling import scale_rows
+from ..core.scaling import RowScaling
 
 
 @dataclass(frozen=True)
@@ -41,10 +40,8 @@ class FollowerProgram:
         self.follower, self.view = follower, FollowerView(problem, follower)
         self._problem = problem
         factors = problem.row_factors
-        self._row_factors = (
-            np.ones(len(follower.rows)) if factors is None else factors[follower.rows]
-        )
-        self._scaling: tuple[Matrix, tuple[Matrix, Floats, Mask]] | None = None
+        self._row_factors = None if factors is None else factors[follower.rows]
+        self._scaling: tuple[Matrix, RowScaling] | None = None
 
     @cached_property
     def hessian(self) -> Matrix:
@@ -155,12 +152,8 @@ class FollowerProgram:
     def _rescaled(self, program: Program) -> Program:
         """The scaled matrix is kept, so that a solver can keep its model."""
         if self._scaling is None or self._scaling[0] is not program.matrix:
-            self._scaling = program.matrix, scale_rows(program.matrix, program.integer)
-        (matrix, factors, whole), units = self._scaling[1], self._row_factors
-        lower, upper = whole_limits(
-            program.row_lower / units, program.row_upper / units, whole, factors * units
-        )
-        return program.but(matrix=matrix, row_lower=lower, row_upper=upper)
+            self._scaling = program.matrix, RowScaling.of(program, self._row_factors)
+        return self._scaling[1].applied_to(program)
 
 
 def _including(program: Program, point: Floats, most: Floats | float) -> Program:

@@ -165,7 +165,9 @@ class Responder:
             for each in self._independent
             if not each.follower.is_pessimistic
         ]
-        program = program.keeping_rows(program.has_side)
+        factors = np.ones(len(program.row_upper))
+        factors[: len(self._problem.row_names)] = self._problem.row_factors
+        program, factors = program.keeping_rows(program.has_side), factors[program.has_side]
         program = program.but(lower=program.lower.copy(), upper=program.upper.copy())
         for own, face in faces:
             program.lower[own], program.upper[own] = face.lower, face.upper
@@ -174,7 +176,7 @@ class Responder:
             unused = program.products[~is_used, 0]
             program = program.but(products=program.products[is_used]).fixing(unused, 0.0)
             program = program.with_fixed_factors_substituted()
-        program = scale_program(program.with_fixed_columns_emptied())[0]
+        program = scale_program(program.with_fixed_columns_emptied(), factors)[0]
         if not faces:
             return program
         return program.with_rows(

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..core import tolerances
-from ..core.arrays import Floats, Indices
+from ..core.arrays import Floats, Indices, rows_touching
 from ..core.errors import SolverError
 from ..core.program import Program
 
@@ -39,7 +39,11 @@ def branch_on_leak(node: Program, point: Floats) -> list[Change]:
     if (point[pairs] > 0).all(axis=1).any() or (len(pairs) and not candidates.any()):
         return branch_on_pair(node, point)
     if not candidates.any():
-        if node.integer.all():
+        # No continuous column can mend a row that holds none.
+        is_open = node.lower < node.upper
+        if not (
+            is_open.any() and rows_touching(node.matrix, is_open)[node.broken_rows(rounded)].all()
+        ):
             return []
         raise SolverError("A subproblem is too badly scaled to be solved within the tolerances.")
     weight = np.abs(node.cost) + abs(node.matrix).sum(axis=0)

@@ -49,6 +49,15 @@ class Program:
         return (self.cost != 0) | (np.bincount(self.matrix.indices, minlength=self.width) > 0)
 
     @property
+    def is_whole(self) -> Mask:
+        """The integer columns, and the products of two of them."""
+        if len(self.products) == 0:
+            return self.integer
+        is_whole = self.integer.copy()
+        is_whole[self.products[:, 0]] |= self.integer[self.products[:, 1:]].all(axis=1)
+        return is_whole
+
+    @property
     def is_unbounded_integer(self) -> Mask:
         return self.integer & (np.isinf(self.lower) | np.isinf(self.upper))
 
@@ -167,7 +176,7 @@ class Program:
         if len(suspects) == 0:
             return suspects
         return suspects[
-            excess[suspects] > row_tolerances(self.matrix, point, self.integer)[suspects]
+            excess[suspects] > row_tolerances(self.matrix, point, self.is_whole)[suspects]
         ]
 
 

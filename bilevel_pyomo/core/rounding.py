@@ -32,13 +32,13 @@ def round_up(values: Floats, where: Mask | bool = True, sizes: Floats | None = N
 def whole_limits(
     lower: Floats, upper: Floats, where: Mask, factors: Floats | float = 1.0
 ) -> tuple[Floats, Floats]:
-    """Given limits times `factors`, rounded inwards where what they limit is whole.
+    """Round limits inwards where what they limit is whole. `factors` have scaled them.
 
     A limit may be a solver's value, so it is forgiven the solvers' tolerance: in the units in which
     it was given, and never as more than that share of a whole step.
     """
     slack = where * tolerances.SOLVER * np.minimum(factors, 1.0)
-    return round_up(lower * factors - slack, where), round_down(upper * factors + slack, where)
+    return round_up(lower - slack, where), round_down(upper + slack, where)
 
 
 def coarse_above(limits: Floats, sizes: Floats) -> Floats:

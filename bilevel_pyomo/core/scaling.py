@@ -6,7 +6,7 @@ sides are rounded inwards. Any other row is centred on 1 by a power of two, whic
 row and has no say in its factor.
 """
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from fractions import Fraction
 
 import numpy as np
@@ -42,9 +42,11 @@ def scale(problem: BilevelProblem, written: BilevelProblem | None = None) -> Bil
 
     `written` is the problem before any change of the columns' units.
     """
-    written, integer = written or problem, problem.high_point.integer
-    program, row_factors = scale_program(problem.high_point, written.high_point.matrix.data)
-    cost, factor = _scale_objective(program.cost, written.high_point.cost, integer, is_leader=True)
+    integer, cost = problem.high_point.is_whole, problem.high_point.cost
+    entries = None if written is None else written.high_point.matrix.data
+    program, row_factors = scale_program(problem.high_point, problem.row_factors, entries)
+    written_cost = None if written is None else written.high_point.cost
+    cost, factor = _scale_objective(cost, problem.units, written_cost, integer, is_leader=True)
     return replace(
         problem,
         high_point=program.but(cost=cost),
@@ -52,21 +54,43 @@ def scale(problem: BilevelProblem, written: BilevelProblem | None = None) -> Bil
         followers=tuple(
             _scale_follower(problem, written, number) for number in range(len(problem.followers))
         ),
-        row_factors=row_factors
-        if problem.row_factors is None
-        else row_factors * problem.row_factors,
+        row_factors=row_factors,
     )
 
 
-def scale_program(program: Program, written: Floats | None = None) -> tuple[Program, Floats]:
-    """The program with its rows scaled, and their factors."""
-    matrix, factors, whole = scale_rows(program.matrix, program.integer, written=written)
-    row_lower, row_upper = whole_limits(program.row_lower, program.row_upper, whole, factors)
+def scale_program(
+    program: Program, earlier: Floats | None = None, written: Floats | None = None
+) -> tuple[Program, Floats]:
+    """The program with its rows scaled, and their factors, which include any `earlier` ones."""
+    scaling = RowScaling.of(program, earlier, written)
     lower, upper = whole_limits(program.lower, program.upper, program.integer)
-    scaled = program.but(
-        matrix=matrix, row_lower=row_lower, row_upper=row_upper, lower=lower, upper=upper
-    )
-    return scaled, factors
+    return scaling.applied_to(program).but(lower=lower, upper=upper), scaling.factors
+
+
+@dataclass(frozen=True)
+class RowScaling:
+    """The scaled form of a matrix, for any sides. `factors` count from the user's own rows."""
+
+    matrix: Matrix
+    is_whole: Mask
+    earlier: Floats
+    factors: Floats
+
+    @staticmethod
+    def of(program: Program, earlier: Floats | None, written: Floats | None = None) -> "RowScaling":
+        matrix = program.matrix
+        earlier = np.ones(matrix.shape[0]) if earlier is None else earlier
+        # Decimals and stray coefficients show in the user's own numbers only.
+        undone = _if_exact(earlier)
+        matrix = with_entries(matrix, matrix.data / np.repeat(undone, np.diff(matrix.indptr)))
+        matrix, factors, is_whole = scale_rows(matrix, program.is_whole, written=written)
+        return RowScaling(matrix, is_whole, earlier, factors * earlier / undone)
+
+    def applied_to(self, program: Program) -> Program:
+        steps = self.factors / self.earlier
+        sides = program.row_lower * steps, program.row_upper * steps
+        lower, upper = whole_limits(*sides, self.is_whole, self.factors)
+        return program.but(matrix=self.matrix, row_lower=lower, row_upper=upper)
 
 
 def scale_rows(
@@ -164,34 +188,45 @@ def whole_rows(matrix: Matrix, integer: Mask) -> Mask:
     return reduce_rows(np.logical_and, matrix, whole, True)
 
 
-def _scale_follower(problem: BilevelProblem, written: BilevelProblem, number: int) -> Follower:
+def _scale_follower(
+    problem: BilevelProblem, written: BilevelProblem | None, number: int
+) -> Follower:
     """Terms that are constants to the follower have no say in its scale."""
     follower = problem.followers[number]
     moved = problem.moved_by(follower.other_columns, number)
-    columns = np.concatenate([follower.columns, follower.other_columns[moved]])
-    costs, as_written = (
-        np.concatenate([each.cost, each.other_cost[moved]])
-        for each in (follower, written.followers[number])
-    )
-    scaled, factor = _scale_objective(costs, as_written, problem.high_point.integer[columns])
+    integer = problem.high_point.is_whole[
+        np.append(follower.columns, follower.other_columns[moved])
+    ]
+
+    def costs(each: Follower) -> Floats:
+        return np.append(each.cost, each.other_cost[moved])
+
+    as_written = None if written is None else costs(written.followers[number])
+    scaled, factor = _scale_objective(costs(follower), follower.units, as_written, integer)
+    other_cost = follower.other_cost * factor
+    cost, other_cost[moved] = np.split(scaled, [len(follower.columns)])
     return replace(
-        follower,
-        cost=scaled[: len(follower.columns)],
-        other_cost=follower.other_cost * factor,
-        units=_divided(follower.units, factor),
+        follower, cost=cost, other_cost=other_cost, units=_divided(follower.units, factor)
     )
 
 
 def _scale_objective(
-    cost: Floats, written: Floats, integer: Mask, is_leader: bool = False
+    cost: Floats, units: Units, written: Floats | None, integer: Mask, is_leader: bool = False
 ) -> tuple[Floats, float]:
-    row, factors, whole = scale_rows(as_rows(cost), integer, written=written[cost != 0])
+    undone = float(_if_exact(np.array(abs(units.factor))))
+    cost, written = cost * undone, None if written is None else written[cost != 0]
+    row, factors, whole = scale_rows(as_rows(cost), integer, written=written)
     if whole[0] or not is_leader:
-        return row.toarray()[0], float(factors[0])
+        return row.toarray()[0], float(factors[0]) * undone
     # The gap is relative to the optimum, which can be far smaller than the coefficients.
     unscaled = _power_below(np.minimum(1.0, _LARGEST_UNSCALED_COST / abs(cost).max()))
     factor = float(max(factors[0], unscaled))
-    return cost * factor, factor
+    return cost * factor, factor * undone
+
+
+def _if_exact(factors: Floats) -> Floats:
+    """The factors that are powers of two, and 1 for those that made a row whole."""
+    return np.where(np.frexp(factors)[0] == 0.5, factors, 1.0)
 
 
 def _divided(units: Units, factor: float) -> Units:

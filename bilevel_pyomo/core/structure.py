@@ -5,15 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from . import tolerances
-from .arrays import entry_rows
+from .arrays import entry_rows, reduce_rows, with_entries
 from .bounds import largest_activity, one_sided, propagate, smallest_activity
 from .clock import paced
 from .problem import BilevelProblem
 from .program import Program
-from .rounding import clear_above, error_of, is_hairline, whole_limits
-from .scaling import scale_program
+from .rounding import clear_above, difference, error_of, is_hairline, whole_limits
+from .scaling import scale_program, spreads
 
 _ROUNDS = 4
+_WORTH_TIGHTENING = 16
 
 
 def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelProblem:
@@ -32,8 +33,8 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
         program = _with_idle_rows_emptied(problem.high_point.with_fixed_columns_emptied())
         if program.matrix.nnz == before:
             break
-        problem = replace(problem, high_point=scale_program(program)[0], row_factors=None)
-    return problem
+        problem = _rescaled(problem, program)
+    return _with_big_m_tightened(problem)
 
 
 def leader_interest(problem: BilevelProblem) -> float | None:
@@ -50,6 +51,57 @@ def leader_interest(problem: BilevelProblem) -> float | None:
     factor = float(leader[largest] / follower[largest])
     error = np.abs(leader - factor * follower)
     return factor if (error <= 16 * tolerances.RATIONAL * np.abs(leader)).all() else None
+
+
+def _rescaled(problem: BilevelProblem, program: Program) -> BilevelProblem:
+    program, factors = scale_program(program, problem.row_factors)
+    return replace(problem, high_point=program, row_factors=factors)
+
+
+def _with_big_m_tightened(problem: BilevelProblem) -> BilevelProblem:
+    """Lower each large M on a binary to what the rest of its row can reach.
+
+    The row then allows the same points, and a solver's integrality tolerance buys less. The reach
+    comes from the followers' own rows.
+    """
+    program, matrix = problem.high_point, problem.high_point.matrix
+    rows, columns = entry_rows(matrix), matrix.indices
+    is_binary = program.integer & (program.lower == 0) & (program.upper == 1)
+    is_one_sided = np.isinf(program.row_lower) != np.isinf(program.row_upper)
+    is_big = (
+        is_binary[columns] & is_one_sided[rows] & (spreads(matrix) > tolerances.SAFE_BIG_M)[rows]
+    )
+    is_big &= abs(matrix.data) == reduce_rows(np.maximum, matrix, abs(matrix.data), 0.0)[rows]
+    box = propagate(program.keeping_rows(problem.follower_rows)) if is_big.any() else None
+    if box is None:
+        return problem
+    entries = np.flatnonzero(is_big)
+    entries = entries[np.unique(rows[entries], return_index=True)[1]]
+    rows, signs = rows[entries], np.where(np.isinf(program.row_lower[rows[entries]]), 1.0, -1.0)
+    # Each row is `rest + a x <= side`, and `limit` is the tighter of the two limits on its rest.
+    sides = np.where(signs > 0, program.row_upper[rows], -program.row_lower[rows])
+    weights, data = signs * matrix.data[entries], matrix.data.copy()
+    limits = difference(sides, np.maximum(weights, 0.0), abs(weights))
+    data[entries] = 0.0
+    rest = with_entries(matrix, data)[rows] * signs[:, None]
+    rest = rest.tocsr()
+    rest.eliminate_zeros()
+    needed = np.ceil(
+        clear_above(np.maximum(largest_activity(rest, box.lower, box.upper) - limits, 0))
+    )
+    is_loose = _WORTH_TIGHTENING * needed < abs(weights)
+    if not is_loose.any():
+        return problem
+    data[entries] = np.where(
+        is_loose, np.copysign(needed, matrix.data[entries]), matrix.data[entries]
+    )
+    sides = np.where(is_loose & (weights > 0), limits + needed, sides)
+    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    row_upper[rows[signs > 0]], row_lower[rows[signs < 0]] = sides[signs > 0], -sides[signs < 0]
+    tightened = program.but(
+        matrix=with_entries(matrix, data), row_lower=row_lower, row_upper=row_upper
+    )
+    return _rescaled(problem, tightened)
 
 
 def _with_parallel_rows_merged(problem: BilevelProblem) -> BilevelProblem:

@@ -70,7 +70,7 @@ def _rebuilt(
     unused: Indices,
 ) -> BilevelProblem:
     program, names = problem.high_point, problem.column_names
-    is_whole = np.logical_and(*program.integer[problem.factors].T)
+    is_whole = program.is_whole
     leading = sorted({column for chosen in groups.values() for column in chosen[:, 1].tolist()})
     builder = Builder(program.fixing(unused[:, 0], 0.0).but(integer=is_whole))
     builder.drop_products(unused)
@@ -110,6 +110,8 @@ def _rebuilt(
     plain = BilevelProblem(
         linear, problem.units, tuple(followers), names + column_names, problem.row_names + row_names
     )
+    if problem.row_factors is not None:
+        plain = replace(plain, row_factors=np.append(problem.row_factors, np.ones(len(row_names))))
     return scale(plain)
 
 
