@@ -14,6 +14,7 @@ import heapq
 import itertools
 import math
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -31,6 +32,7 @@ from .branching import (
     pair_violation,
     smaller_members,
 )
+from .certificates import is_credible, with_room
 from .drift import Drift, OpenPairs
 from .projection import projected
 from .protocol import Backend, Capability, Ending, Outcome, Request, Session, Solution
@@ -102,6 +104,8 @@ class ExactSolver:
             return _solve_box(program)
         try:
             outcome = self.call(program, self.request, is_linear=True)
+            if not is_credible(program, outcome):
+                outcome = self._solve_afresh(program, outcome)
         except SolverError:
             # Simplex codes can founder on an unbounded LP with free columns. Its rays are boxed.
             is_boxed = np.isfinite(program.upper - program.lower).all()
@@ -118,6 +122,17 @@ class ExactSolver:
         if self.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
             return Solution(math.inf)
         return Solution(-math.inf)
+
+    def _solve_afresh(self, program: Program, doubtful: Outcome) -> Outcome:
+        """Ask each solver without a warm start. A hairline LP is given room, so none is lost."""
+        backends = filter(None, (other_solver(self.backend), self.backend))
+        for version, backend in itertools.product((program, with_room(program)), backends):
+            with suppress(SolverError):
+                outcome = ExactSolver(backend, self.request).call(version, self.request, True)
+                has_proof = outcome.ending is not Ending.INFEASIBLE or outcome.ray is not None
+                if has_proof and is_credible(program, outcome):
+                    return outcome
+        return doubtful
 
     def harmful_drift(self, program: Program) -> Drift | None:
         """None if a backend can be trusted to finish the mixed-integer program as it stands."""

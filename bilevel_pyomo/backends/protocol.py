@@ -30,13 +30,17 @@ class Ending(StrEnum):
 
 @dataclass(frozen=True)
 class Outcome:
-    """How a solve ended. `point` is the optimum, or the best point known when it stopped."""
+    """How a solve ended. `point` is the optimum, or the best point known when it stopped.
+
+    For an infeasible LP, `ray` may give the rows' weights in a Farkas proof, which is then checked.
+    """
 
     ending: Ending
     point: Floats | None = None
     bound: float = -math.inf
     nodes: int = 0
     detail: str = ""
+    ray: Floats | None = None
 
 
 @dataclass(frozen=True)

@@ -77,8 +77,8 @@ class ScipLp:
                 return Outcome(Ending.FAILED, detail=str(error))
             if lp.isOptimal():
                 return Outcome(Ending.OPTIMAL, np.array(lp.getPrimal()))
-            if lp.getDualRay() is not None:
-                return Outcome(Ending.INFEASIBLE)
+            if (ray := lp.getDualRay()) is not None:
+                return Outcome(Ending.INFEASIBLE, ray=np.array(ray))
             if lp.getPrimalRay() is not None:
                 return Outcome(Ending.INFEASIBLE_OR_UNBOUNDED)
             if clock.elapsed - started < 0.9 * seconds and clock.remaining > 1e-3:

@@ -34,7 +34,7 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
         if program.matrix.nnz == before:
             break
         problem = _rescaled(problem, program)
-    return _with_big_m_tightened(problem)
+    return _with_big_m_tightened(_without_fixed_costs(problem))
 
 
 def leader_interest(problem: BilevelProblem) -> float | None:
@@ -51,6 +51,15 @@ def leader_interest(problem: BilevelProblem) -> float | None:
     factor = float(leader[largest] / follower[largest])
     error = np.abs(leader - factor * follower)
     return factor if (error <= 16 * tolerances.RATIONAL * np.abs(leader)).all() else None
+
+
+def _without_fixed_costs(problem: BilevelProblem) -> BilevelProblem:
+    """A large constant in a follower's cost would blur every comparison of its responses."""
+    is_open = problem.high_point.lower < problem.high_point.upper
+    followers = (
+        replace(each, cost=each.cost * is_open[each.columns]) for each in problem.followers
+    )
+    return replace(problem, followers=tuple(followers))
 
 
 def _rescaled(problem: BilevelProblem, program: Program) -> BilevelProblem:
