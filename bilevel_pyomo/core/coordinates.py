@@ -1,38 +1,23 @@
 """Origins and units of the columns that suit the tolerances: watts become megawatts.
 
-The units are a least-squares fit to the logarithms of all coefficients, sides and bounds (Curtis
-and Reid, 1972), rounded to powers of two. A big M would mislead that fit, so it is used only if it
-turns a badly scaled problem into a well scaled one.
+A solver's tolerances are absolute, so they blur small values, and large ones drown them in
+roundoff. Units are powers of two, so a change of units is exact.
 """
 
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from . import tolerances
-from .arrays import (
-    Floats,
-    Mask,
-    Matrix,
-    as_rows,
-    entry_rows,
-    only_columns,
-    reduce_rows,
-    selection,
-    stack,
-    with_entries,
-)
-from .bounds import one_sided_with_bounds
-from .clock import checkpoint
+from .arrays import Floats, with_entries
+from .magnitudes import evident_magnitudes, fitted_magnitudes
 from .problem import BilevelProblem, Follower
 from .rounding import difference
 from .scaling import scale
 
-# As powers of two.
-_BAD_SPREAD, _GOOD_SPREAD = 13, 9
-_SIDE_WEIGHT = 0.1
-_STEPS = 100
+# As powers of two: the magnitudes that need no new unit, without and with products, and the aim.
+_FINE, _FINE_WITH_PRODUCTS, _AIM = (-3, 14), (-1, 10), 3
+_ALIKE = 5
 
 
 @dataclass(frozen=True)
@@ -94,28 +79,24 @@ class Coordinates:
 
 
 def _natural_units(problem: BilevelProblem) -> Floats:
-    """What one unit of each column should be. All ones, unless that clearly helps."""
-    program, ones = problem.high_point, np.ones(problem.high_point.width)
-    is_free = ~program.integer & ~problem.is_product
+    """What one unit of each column should be. Ordinary magnitudes keep the user's."""
+    program = problem.high_point
+    is_free = ~program.integer & ~problem.is_product & (program.lower < program.upper)
     is_free[problem.duals[:, 0]] = False
-    if not is_free.any():
-        return ones
-    matrix, sides = one_sided_with_bounds(program, np.flatnonzero(is_free))
-    costs = stack(program.cost, _follower_costs(problem))
-    # The sides are one more column, whose unit is fixed.
-    last = as_rows(np.append(sides, np.zeros(costs.shape[0]))).T
-    table = sparse.hstack([stack(matrix, costs), last], format="csr")
-    table.eliminate_zeros()
-    sizes = with_entries(table, np.log2(abs(table.data)))
-    if _spread(sizes, np.zeros(program.width), with_large_sides=True) <= _BAD_SPREAD:
-        return ones
-    powers = _with_products(np.rint(_fitted(sizes, problem, is_free)) * is_free, problem)
-    is_clear = abs(powers).max() > _BAD_SPREAD - _GOOD_SPREAD
-    is_good = _spread(sizes, powers, with_large_sides=False) <= _GOOD_SPREAD
+    least, most = _FINE_WITH_PRODUCTS if len(program.products) else _FINE
+    evident = evident_magnitudes(problem, is_free)
+    is_fine = len(program.products) == 0 and ((least <= evident) & (evident <= most)).all()
+    if is_fine or not is_free.any():
+        return np.ones(program.width)
+    sizes = fitted_magnitudes(problem, is_free, _AIM)[is_free]
     # Large values in a narrow range, such as time stamps, are no reason for a large unit.
-    ranges = (program.upper - program.lower) / 2.0**powers
-    is_resolved = (ranges[(powers > 0) & (ranges > 0)] >= 2.0**-_GOOD_SPREAD).all()
-    return 2.0**powers if is_clear and is_good and is_resolved else ones
+    sizes = np.minimum(sizes, np.log2((program.upper - program.lower)[is_free]))
+    # One unit for all keeps a network's matrix what it is.
+    middle = np.median(sizes)
+    sizes = np.where(abs(sizes - middle) <= _ALIKE, middle, sizes)
+    powers = np.zeros(program.width)
+    powers[is_free] = np.where((least <= sizes) & (sizes <= most), 0.0, np.rint(sizes - _AIM))
+    return 2.0 ** np.where(problem.is_product, powers[problem.factors].sum(axis=1), powers)
 
 
 def _offsets(problem: BilevelProblem) -> Floats:
@@ -125,46 +106,3 @@ def _offsets(problem: BilevelProblem) -> Floats:
     is_far = abs(level) > tolerances.SAFE_BIG_M * np.maximum(program.upper - program.lower, 1.0)
     is_far[program.products.ravel()] = is_far[problem.duals[:, 0]] = False
     return np.where(is_far, level, 0.0)
-
-
-def _follower_costs(problem: BilevelProblem) -> Matrix:
-    """A row for each follower, without the terms that are constants to it."""
-    columns, owners = problem.follower_columns, problem.column_owner
-    rows, held, values = [owners[columns]], [columns], [problem.follower_cost[columns]]
-    for number, follower in enumerate(problem.followers):
-        if len(follower.other_columns):
-            is_moved = problem.moved_by(follower.other_columns, number)
-            rows.append(np.full(is_moved.sum(), number))
-            held.append(follower.other_columns[is_moved])
-            values.append(follower.other_cost[is_moved])
-    entries = np.concatenate(values), (np.concatenate(rows), np.concatenate(held))
-    costs = sparse.csr_array(entries, shape=(len(problem.followers), len(owners)))
-    costs.eliminate_zeros()
-    return costs
-
-
-def _fitted(sizes: Matrix, problem: BilevelProblem, is_free: Mask) -> Floats:
-    """Each entry wants its row's power and its column's to cancel its own."""
-    from scipy.sparse.linalg import lsqr  # Slow to import, and seldom needed.
-
-    width = len(is_free)
-    own, other = (selection(factor, width) for factor in problem.factors.T)
-    expansion = own + selection(np.arange(width), width, 1.0 * problem.is_product) @ other
-    by_column = stack(only_columns(expansion, is_free), np.zeros(width))[sizes.indices]
-    design = sparse.hstack([by_column, selection(entry_rows(sizes), sizes.shape[0])], format="csr")
-    # A side says less than a coefficient, since it may be slack.
-    weights = np.where(sizes.indices == width, _SIDE_WEIGHT, 1.0)
-    checkpoint()
-    return lsqr(design * weights[:, None], -weights * sizes.data, iter_lim=_STEPS)[0][:width]
-
-
-def _with_products(powers: Floats, problem: BilevelProblem) -> Floats:
-    return np.where(problem.is_product, powers[problem.factors].sum(axis=1), powers)
-
-
-def _spread(sizes: Matrix, powers: Floats, with_large_sides: bool) -> float:
-    """The widest range within a row."""
-    scaled = sizes.data + np.append(powers, 0.0)[sizes.indices]
-    is_counted = with_large_sides | (sizes.indices < len(powers))
-    largest = reduce_rows(np.maximum, sizes, np.where(is_counted, scaled, -np.inf), 0.0)
-    return float((largest - reduce_rows(np.minimum, sizes, scaled, 0.0)).max(initial=0.0))
