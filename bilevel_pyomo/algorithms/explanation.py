@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ..backends.exact import ExactSolver, recession_box
+from ..backends.exact import ExactSolver
 from ..backends.protocol import Backend, Capability, Request
 from ..backends.registry import backends_for
 from ..core import tolerances
@@ -192,9 +192,7 @@ class _Explainer:
         if point is None:
             return ()
         for follower in problem.followers:
-            ray = self._solver.solve_linear(
-                recession_box(FollowerView(problem, follower).at(point))
-            )
+            ray = self._solver.solve_linear(FollowerView(problem, follower).at(point).boxed_rays())
             if ray.point is not None and ray.value < -tolerances.ROUNDOFF:
                 moved = follower.columns[abs(ray.point) > tolerances.FEASIBILITY]
                 return tuple(problem.column_names[column] for column in moved)

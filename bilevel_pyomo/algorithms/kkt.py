@@ -4,7 +4,8 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
-from ..backends.exact import ExactSolver, OutOfNodes
+from ..backends.exact import ExactSolver
+from ..backends.search import OutOfNodes
 from ..core.arrays import Floats
 from ..core.errors import SolverError
 from ..core.reformulation import Reformulation

@@ -15,7 +15,7 @@ import math
 
 import numpy as np
 
-from ..backends.exact import ExactSolver, recession_box
+from ..backends.exact import ExactSolver
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
 from ..core.bounds import propagate, without_redundant_rows
@@ -52,7 +52,7 @@ def unbounded_column(
     ends, feasible = _open_ended(program, columns), feasible or program
     if not ends or solver.solve_linear(feasible.but(cost=np.zeros(program.width))).point is None:
         return None
-    rays = recession_box(program)
+    rays = program.boxed_rays()
     for column, sign in ends:
         if solver.solve_linear(_pushing(rays, column, sign)).value < -tolerances.SOLVER:
             return column

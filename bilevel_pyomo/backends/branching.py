@@ -32,6 +32,14 @@ def branch_on_pair(node: Program, point: Floats) -> list[Change]:
     return [(int(column), 0.0, 0.0) for column in pair[np.argsort(point[pair])]]
 
 
+def branch_on_fraction(node: Program, point: Floats) -> list[Change]:
+    """On the integer column that is farthest from whole, towards the nearer value first."""
+    column = int(np.argmax(node.integer * abs(point - np.rint(point))))
+    below = math.floor(point[column])
+    children = [(column, -math.inf, float(below)), (column, below + 1.0, math.inf)]
+    return children if point[column] - below < 0.5 else children[::-1]
+
+
 def branch_on_leak(node: Program, point: Floats) -> list[Change]:
     """For a point that is feasible only by a tolerance."""
     pairs, rounded = open_pairs(node), node.rounded(point)

@@ -8,6 +8,7 @@ which sides are tight, and the optimum is a solution of the linear system
 
 import math
 from collections.abc import Iterator
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import sparse
@@ -16,15 +17,19 @@ from ..core import tolerances
 from ..core.arrays import Floats, Matrix
 from ..core.bounds import one_sided_with_bounds
 from ..core.program import Program
-from .exact import ExactSolver
 from .highs import rough_quadratic_optimum
 from .protocol import Solution
 
+if TYPE_CHECKING:
+    from .exact import ExactSolver
+
 
 def solve_quadratic(
-    solver: ExactSolver, program: Program, hessian: Matrix, guess: Floats | None = None
+    solver: "ExactSolver", program: Program, hessian: Matrix, guess: Floats | None = None
 ) -> Solution:
     """Minimise the program's cost plus the quadratic term. A good guess saves time."""
+    if solver.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
+        return Solution(math.inf)
     normals, sides = one_sided_with_bounds(program, np.arange(program.width))
     conditions = _conditions(program, hessian, normals, sides)
     duals, slacks = conditions.pairs.T
@@ -46,7 +51,7 @@ def solve_quadratic(
         if (found := solver.solve(attempt).point) is not None:
             best = program.rounded(found[: program.width])
             return Solution(float(program.cost @ best + best @ (hessian @ best) / 2), best)
-    return Solution(math.inf if solver.any_point(program) is None else -math.inf)
+    return Solution(-math.inf)
 
 
 def _conditions(program: Program, hessian: Matrix, normals: Matrix, sides: Floats) -> Program:

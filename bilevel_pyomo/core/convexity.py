@@ -1,12 +1,14 @@
-"""Check that a follower is a linear or convex quadratic program in its own columns."""
+"""Recognise convex quadratic objectives: a follower's in its own columns, and a program's."""
 
 import numpy as np
+from scipy import sparse
 
 from . import tolerances
-from .arrays import Matrix, entry_rows
+from .arrays import Matrix, entry_rows, rows_touching
 from .errors import NotApplicableError
 from .follower_view import FollowerView
 from .problem import BilevelProblem
+from .program import Program
 
 
 def check_followers(problem: BilevelProblem) -> None:
@@ -44,6 +46,23 @@ def check_followers(problem: BilevelProblem) -> None:
                 f"Follower {follower.name} has integer variables and the quadratic term {term}."
                 " Make the variables continuous, or linearise the term."
             )
+
+
+def convex_hessian(program: Program) -> Matrix | None:
+    """The Hessian of the cost, if the products stand in the cost alone and it is convex."""
+    result, first, second = program.products.T
+    is_product = np.isin(np.arange(program.width), result)
+    is_bounded = np.isfinite(program.lower[result]) | np.isfinite(program.upper[result])
+    if (
+        (rows_touching(program.matrix, is_product) & program.has_side).any()
+        or is_bounded.any()
+        or is_product[program.products[:, 1:]].any()
+    ):
+        return None
+    half = sparse.csr_array((program.cost[result], (first, second)), shape=(program.width,) * 2)
+    hessian = sparse.csr_array(half + half.T)
+    hessian.eliminate_zeros()
+    return hessian if _concave_term(hessian) is None else None
 
 
 def _concave_term(hessian: Matrix) -> tuple[int, int] | None:

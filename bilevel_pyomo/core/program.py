@@ -78,6 +78,10 @@ class Program:
             row_upper=np.where(np.isfinite(self.row_upper), 0.0, np.inf),
         )
 
+    def boxed_rays(self) -> Program:
+        """The program's cost over its rays of at most unit size."""
+        return self.rays(1.0).but(cost=self.cost)
+
     def with_fixed_factors_multiplied(self) -> Program:
         """Replace each product that has a fixed factor by a linear row."""
         result, first, second = self.products.T

@@ -182,6 +182,13 @@ def is_badly_scaled(problem: BilevelProblem) -> bool:
     return bool((ends[np.isfinite(ends)] > limit).any() or (spreads(rows) > limits).any())
 
 
+def has_wide_range(program: Program) -> bool:
+    """Whether a solver's tolerance, times the largest number, comes near the smallest."""
+    ends = program.lower, program.upper, program.row_lower, program.row_upper
+    sizes = abs(np.concatenate([program.matrix.data, program.cost, *ends]))
+    return bool(sizes[np.isfinite(sizes)].max(initial=0.0) > tolerances.SAFE_COEFFICIENT / 4)
+
+
 def whole_rows(matrix: Matrix, integer: Mask) -> Mask:
     """The rows that take whole values only, as they stand."""
     whole = (matrix.data == np.rint(matrix.data)) & integer[matrix.indices]

@@ -16,7 +16,6 @@ import math
 
 import numpy as np
 
-from ...backends.exact import recession_box
 from ...backends.protocol import Solution
 from ...core import tolerances
 from ...core.arrays import stack
@@ -36,7 +35,7 @@ def solve_by_xu_wang(run: Run, options: NodeOptions) -> None:
     units, _ = forms.only(np.zeros(relaxation.width))
     root, added = with_free_rows(relaxation, stack(forms.matrix, units, cost))
     form_rows, unit_rows, value_row = np.split(added, [forms.matrix.shape[0], len(added) - 1])
-    free_rays = recession_box(relaxation.with_rows(cost, -np.inf, 0.0))
+    free_rays = relaxation.with_rows(cost, -np.inf, 0.0).boxed_rays()
     if solver.solve_linear(free_rays).value < -tolerances.SOLVER:
         run.is_blind, root = True, root.but(cost=np.zeros(root.width))
 
