@@ -31,6 +31,7 @@ MAY_IMPORT = {
 }
 LIBRARY_HOMES = {
     "highspy": {"backends", "formats"},
+    "clarabel": {"backends"},
     "pyscipopt": {"backends"},
     "pyomo": {"backends", "modeling", "applications"},
 }

@@ -12,7 +12,6 @@ import numpy as np
 
 from ..backends.exact import ExactSolver
 from ..backends.protocol import Solution
-from ..backends.quadratic import solve_quadratic
 from ..core import tolerances
 from ..core.arrays import Floats, Matrix, only_columns, reduce_rows, selection, stack
 from ..core.follower_view import FollowerView
@@ -112,7 +111,7 @@ class FollowerProgram:
     ) -> Solution:
         program = self._rescaled(program)
         if self.is_curved:
-            return solve_quadratic(solver, program, self.hessian, guess)
+            return solver.solve_quadratic(program, self.hessian, guess)
         return solver.solve(program)
 
     def _at(self, point: Floats) -> Program:

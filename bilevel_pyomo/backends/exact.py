@@ -26,6 +26,7 @@ from .certificates import is_credible, with_room
 from .drift import Drift
 from .projection import projected
 from .protocol import Backend, Ending, Outcome, Request, Session, Solution
+from .quadratic import QuadraticSolver
 from .registry import other_solver
 from .search import OutOfNodes, Search
 
@@ -45,6 +46,7 @@ class ExactSolver:
         self.nodes = 0
         self._sessions: dict[bool, Session] = {}
         self._drift: Drift | None = None
+        self._quadratic: QuadraticSolver | None = None
         self._is_too_hard, self._divisions = False, 0
 
     def solve(
@@ -104,6 +106,20 @@ class ExactSolver:
                 limited = replace(request, cutoff=min(request.cutoff, best.value), on_bound=None)
                 best = min(best, self._solve_with_products(half, limited), key=lambda s: s.value)
         return best
+
+    def solve_quadratic(
+        self, program: Program, hessian: Matrix, guess: Floats | None = None
+    ) -> Solution:
+        """Minimise the cost plus `v @ hessian @ v / 2` over an LP. The Hessian must be convex."""
+        if self.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
+            return Solution(math.inf)
+        known = self._quadratic
+        if known is None or known.matrix is not program.matrix or known.hessian is not hessian:
+            known = QuadraticSolver(
+                ExactSolver(self.backend, self.request), program.matrix, hessian
+            )
+        self._quadratic = known
+        return known.solve(program, guess)
 
     def any_point(self, program: Program) -> Floats | None:
         return self.solve(program.but(cost=np.zeros(program.width))).point

@@ -7,11 +7,8 @@ from typing import Any
 
 import highspy
 import numpy as np
-from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Floats, Matrix
-from ..core.clock import Stopped
 from ..core.program import Program
 from .protocol import Capability, Ending, Outcome, Request
 from .reuse import CallbackGuard, same_structure
@@ -42,7 +39,6 @@ _OFF_WHEN_QUICK = (
     "mip_heuristic_run_rins",
     "mip_heuristic_run_root_reduced_cost",
 )
-_TRIANGLE = int(highspy.HessianFormat.kTriangular)
 _LARGE_LP_ENTRIES = 100_000
 # HiGHS sets a large program up without a look at the clock, for this many times its loading time.
 _SETUP_FACTOR = 6
@@ -56,14 +52,6 @@ class Highs:
         return HighsSession()
 
 
-def rough_quadratic_optimum(program: Program, hessian: Matrix, request: Request) -> Floats | None:
-    """Minimise the cost plus `v @ hessian @ v / 2`, to a loose tolerance. None if that fails."""
-    outcome = HighsSession().solve(program, request, hessian)
-    if outcome.ending is Ending.STOPPED:
-        raise Stopped
-    return outcome.point
-
-
 class HighsSession:
     def __init__(self) -> None:
         self._highs = highspy.Highs()
@@ -71,7 +59,7 @@ class HighsSession:
             self._highs.setOptionValue(name, value)
         self._program: Program | None = None
 
-    def solve(self, program: Program, request: Request, hessian: Matrix | None = None) -> Outcome:
+    def solve(self, program: Program, request: Request) -> Outcome:
         highs = self._highs
         is_mip, started = bool(program.integer.any()), request.clock.elapsed
         if self._program is not None and same_structure(self._program, program):
@@ -82,13 +70,6 @@ class HighsSession:
         is_large = program.matrix.nnz > _LARGE_LP_ENTRIES
         if is_large and request.clock.remaining < _SETUP_FACTOR * (request.clock.elapsed - started):
             return Outcome(Ending.STOPPED)
-        if hessian is not None:
-            # Its active-set method can cycle.
-            highs.setOptionValue("qp_iteration_limit", 100 + 20 * sum(program.matrix.shape))
-            half = sparse.tril(hessian, format="csc")
-            highs.passHessian(
-                program.width, half.nnz, _TRIANGLE, half.indptr, half.indices, half.data
-            )
         # HiGHS times an LP from the first run of this object, and a MIP from its own start.
         spent = 0.0 if is_mip else highs.getRunTime()
         highs.setOptionValue("time_limit", spent + request.clock.remaining)
@@ -109,7 +90,7 @@ class HighsSession:
     def _run(self) -> Any:
         highs = self._highs
         highs.run()
-        if highs.getModelStatus() not in (*_ENDINGS, _Status.kIterationLimit):
+        if highs.getModelStatus() not in _ENDINGS:
             # Either a warm start went wrong, or the thread pool was made with another size.
             highspy.Highs.resetGlobalScheduler(True)
             highs.clearSolver()

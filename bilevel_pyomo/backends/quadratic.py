@@ -1,7 +1,7 @@
 """The exact optimum of a convex quadratic program, `min d y + y H y / 2` with `G y <= g`.
 
-A quadratic solver's point is off by the square root of its tolerance. So it only serves to guess
-which sides are tight, and the optimum is a solution of the linear system
+A quadratic solver's point is off by the square root of its tolerance. So Clarabel only serves to
+guess which sides are tight, and the optimum is a solution of the linear system
 
     H y + G' u = -d,    G y + s = g,    u, s >= 0,    u_i s_i = 0.
 """
@@ -14,57 +14,95 @@ import numpy as np
 from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Floats, Matrix
-from ..core.bounds import one_sided_with_bounds
+from ..core.arrays import Floats, Mask, Matrix, selection, stack
 from ..core.program import Program
-from .highs import rough_quadratic_optimum
 from .protocol import Solution
 
 if TYPE_CHECKING:
     from .exact import ExactSolver
 
-
-def solve_quadratic(
-    solver: "ExactSolver", program: Program, hessian: Matrix, guess: Floats | None = None
-) -> Solution:
-    """Minimise the program's cost plus the quadratic term. A good guess saves time."""
-    if solver.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
-        return Solution(math.inf)
-    normals, sides = one_sided_with_bounds(program, np.arange(program.width))
-    conditions = _conditions(program, hessian, normals, sides)
-    duals, slacks = conditions.pairs.T
-
-    def guessed() -> Iterator[Program]:
-        for rough in (
-            lambda: guess,
-            lambda: rough_quadratic_optimum(program, hessian, solver.request),
-        ):
-            if (point := rough()) is not None:
-                room = (sides - normals @ point) / (1.0 + abs(normals) @ abs(point))
-                is_tight = room <= tolerances.FEASIBILITY
-                yield conditions.fixing(np.where(is_tight, slacks, duals), 0.0).continuous()
-        if point is not None:
-            yield conditions.fixing(duals[room > tolerances.CLEAR], 0.0)
-        yield conditions
-
-    for attempt in guessed():
-        if (found := solver.solve(attempt).point) is not None:
-            best = program.rounded(found[: program.width])
-            return Solution(float(program.cost @ best + best @ (hessian @ best) / 2), best)
-    return Solution(-math.inf)
+# A side is decided if its slack and its multiplier differ by this factor.
+_CLEAR_RATIO = 1e4
 
 
-def _conditions(program: Program, hessian: Matrix, normals: Matrix, sides: Floats) -> Program:
-    count, width = normals.shape
-    blocks = [[hessian, normals.T, None], [normals, None, sparse.eye_array(count)]]
-    values = np.append(-program.cost, sides)
-    return Program(
-        cost=np.zeros(width + 2 * count),
-        lower=np.append(np.full(width, -np.inf), np.zeros(2 * count)),
-        upper=np.full(width + 2 * count, np.inf),
-        integer=np.zeros(width + 2 * count, dtype=bool),
-        matrix=sparse.block_array(blocks, format="csr"),
-        row_lower=values,
-        row_upper=values,
-        pairs=width + np.arange(2 * count).reshape(2, count).T,
-    )
+class QuadraticSolver:
+    """For programs that share their matrix and their Hessian. It has a side for every end."""
+
+    def __init__(self, solver: "ExactSolver", matrix: Matrix, hessian: Matrix) -> None:
+        self._solver, self.matrix, self.hessian = solver, matrix, hessian
+        width = hessian.shape[0]
+        rows = stack(matrix, selection(np.arange(width), width))
+        self._normals = normals = stack(rows, -rows)
+        count = normals.shape[0]
+        blocks = [[hessian, normals.T, None], [normals, None, sparse.eye_array(count)]]
+        self._system = sparse.block_array(blocks, format="csr")
+        self._pairs = width + np.arange(2 * count).reshape(2, count).T
+        self._triangle = sparse.csc_matrix(sparse.triu(hessian))
+
+    def solve(self, program: Program, guess: Floats | None = None) -> Solution:
+        """Minimise a feasible program's cost plus the quadratic term. A good guess saves time."""
+        for conditions in self._ever_less_decided(program, guess):
+            if (found := self._solver.solve(conditions).point) is not None:
+                best = program.rounded(found[: program.width])
+                return Solution(float(program.cost @ best + best @ (self.hessian @ best) / 2), best)
+        return Solution(-math.inf)
+
+    def _ever_less_decided(self, program: Program, guess: Floats | None) -> Iterator[Program]:
+        sides = np.concatenate(
+            [program.row_upper, program.upper, -program.row_lower, -program.lower]
+        )
+        is_equality = np.tile(np.equal(*(np.split(sides, 2) * np.array([[1.0], [-1.0]]))), 2)
+        conditions, (duals, slacks) = self._conditions(program, sides), self._pairs.T
+
+        def decided(is_tight: Mask, is_slack: Mask) -> Program:
+            is_tight, is_slack = is_tight | is_equality, (is_slack & ~is_equality) | np.isinf(sides)
+            fixed = conditions.fixing(np.append(slacks[is_tight], duals[is_slack]), 0.0)
+            return fixed.but(pairs=self._pairs[~is_tight & ~is_slack])
+
+        if guess is not None:
+            slack = tolerances.FEASIBILITY * (1.0 + abs(self._normals) @ abs(guess))
+            is_tight = sides - self._normals @ guess <= slack
+            yield decided(is_tight, ~is_tight)
+        if (found := self._interior_optimum(program, sides, is_equality)) is not None:
+            dual, slack = found
+            yield decided(dual > slack, dual <= slack)
+            yield decided(dual > _CLEAR_RATIO * slack, _CLEAR_RATIO * dual <= slack)
+        yield decided(is_equality, np.isinf(sides))
+
+    def _conditions(self, program: Program, sides: Floats) -> Program:
+        """The row of a missing side is free."""
+        width, count, is_missing = program.width, len(sides), np.isinf(sides)
+        return Program(
+            cost=np.zeros(width + 2 * count),
+            lower=np.append(np.full(width, -np.inf), np.zeros(2 * count)),
+            upper=np.full(width + 2 * count, np.inf),
+            integer=np.zeros(width + 2 * count, dtype=bool),
+            matrix=self._system,
+            row_lower=np.append(-program.cost, np.where(is_missing, -np.inf, sides)),
+            row_upper=np.append(-program.cost, sides),
+        )
+
+    def _interior_optimum(
+        self, program: Program, sides: Floats, is_equality: Mask
+    ) -> tuple[Floats, Floats] | None:
+        """The multiplier and the slack of each side, to an interior-point method's tolerance."""
+        import clarabel  # Linear models do without it.
+
+        equalities = np.flatnonzero(is_equality[: len(sides) // 2])
+        # A bound that stands for none would spoil the method's scaling.
+        others = np.flatnonzero(~is_equality & (sides < tolerances.LARGEST_INTEGER))
+        kept = np.append(equalities, others)
+        settings = clarabel.DefaultSettings()
+        settings.verbose, settings.max_threads = False, 1
+        settings.time_limit = self._solver.request.clock.remaining
+        found = clarabel.DefaultSolver(
+            self._triangle,
+            program.cost,
+            sparse.csc_matrix(self._normals[kept]),
+            sides[kept],
+            [clarabel.ZeroConeT(len(equalities)), clarabel.NonnegativeConeT(len(others))],
+            settings,
+        ).solve()
+        dual, slack = np.zeros(len(sides)), np.ones(len(sides))
+        dual[kept], slack[kept] = found.z, found.s
+        return (dual, slack) if np.isfinite(dual + slack).all() else None

@@ -34,7 +34,6 @@ from .branching import (
 )
 from .drift import OpenPairs
 from .protocol import Capability, Ending, Solution
-from .quadratic import solve_quadratic
 
 if TYPE_CHECKING:
     from .exact import ExactSolver
@@ -148,7 +147,7 @@ class Search:
             return self._solver.solve_linear(node)
         products = node.products[:, 0]
         linear = node.continuous().fixing(products, 0.0)
-        found = solve_quadratic(self._solver, linear, self._hessian)
+        found = self._solver.solve_quadratic(linear, self._hessian)
         if found.value == -math.inf:
             raise OutOfNodes
         return (

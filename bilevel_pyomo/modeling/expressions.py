@@ -14,7 +14,7 @@ from ..core import tolerances
 from ..core.arrays import Floats, Indices, Matrix, entry_rows
 from ..core.errors import ModelError, NotApplicableError
 from ..core.rounding import denoised
-from .terms import evaluated, fixed_value, restored
+from .terms import Terms, evaluated, fixed_value, restored
 
 Sides = tuple[float, float, float, float]
 _PLAIN = frozenset((int, float, type(None)))
@@ -43,19 +43,20 @@ class Expressions:
     def __init__(self) -> None:
         self.constants: list[float] = []
         self.sizes: list[float] = []
+        self.parts: dict[int, tuple[float, float, float]] = {}
         self.names: list[str] = []
         self._identities: list[int] = []
         self._values: list[float] = []
         self._starts = [0]
 
-    def add(
-        self, name: str, identities: list[int], values: Any, constant: float, size: float
-    ) -> None:
+    def add(self, name: str, identities: list[int], terms: Terms) -> None:
+        if terms.parts is not None:
+            self.parts[len(self.names)] = terms.parts
         self._identities += identities
-        self._values += values
+        self._values += terms.coefficients
         self._starts.append(len(self._values))
-        self.constants.append(constant)
-        self.sizes.append(size)
+        self.constants.append(terms.constant)
+        self.sizes.append(terms.size)
         self.names.append(name)
 
     def matrix(self, column_of: dict[int, int], column_names: list[str]) -> Matrix:
@@ -108,11 +109,16 @@ def shifted_sides(sides: list[Sides], rows: Expressions, matrix: Matrix) -> tupl
     table = np.array(sides, dtype=float).reshape(-1, 4)
     sizes = table[:, 2:] + np.array(rows.sizes)[:, None]
     shifted = table[:, :2] - np.array(rows.constants)[:, None]
+    blurs = sizes.copy()
+    for row, (given, computed, size) in rows.parts.items():
+        # Large amounts that cancel must not cost a small computed one its digits.
+        left = denoised(table[row, :2] - given, sizes[row])
+        shifted[row], blurs[row] = left - computed, 2 * size
     excess = shifted * [1.0, -1.0]
     is_near = (excess > 0) & (excess <= allowance(sizes)) & (np.diff(matrix.indptr) == 0)[:, None]
     is_forgiven = is_near.any(axis=1)
     is_near |= (is_forgiven & (shifted[:, 0] == shifted[:, 1]))[:, None]
-    return np.where(is_near, 0.0, denoised(shifted, sizes)), np.flatnonzero(is_forgiven)
+    return np.where(is_near, 0.0, denoised(shifted, blurs)), np.flatnonzero(is_forgiven)
 
 
 def allowance(size: Any) -> Any:

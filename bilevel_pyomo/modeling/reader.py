@@ -21,7 +21,7 @@ from .expressions import (
     variable_bounds,
 )
 from .survey import Level
-from .terms import evaluated
+from .terms import Terms, evaluated
 
 
 class Reader:
@@ -175,7 +175,7 @@ class Reader:
             key = frozenset(self._register(level, pair))
             identities.append(id(self.products.setdefault(key, Product(*pair))))
         if terms.nonlinear is None:
-            into.add(name, identities, terms.coefficients, terms.constant, terms.size)
+            into.add(name, identities, terms)
             return True
         if level or self._is_decided(original):
             raise NotApplicableError(
@@ -184,7 +184,7 @@ class Reader:
             )
         self._register(level, terms.nonlinear.nonlinear_vars)
         self.omitted.append(source)
-        into.add(name, [], [], 0.0, 0.0)
+        into.add(name, [], Terms(0.0, 0.0, [], []))
         return False
 
     def _register(self, level: int, variables: Any) -> list[int]:

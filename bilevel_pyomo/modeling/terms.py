@@ -38,12 +38,14 @@ class Terms:
 
     `size` is the constant's. A variable may be listed twice. `absent` includes the variables that
     are fixed or have a zero coefficient. `nonlinear` is Pyomo's standard form, if that has a rest
-    which is not quadratic.
+    which is not quadratic. If some of the constant's terms are computed numbers and no short
+    decimals, `parts` has the sum of the others, the sum of those, and the size of the latter.
     """
 
     pairs: Sequence[tuple[Any, Any]] = ()
     absent: Sequence[Any] = ()
     nonlinear: Any = None
+    parts: tuple[float, float, float] | None = None
 
     def __init__(
         self, constant: float, size: float, variables: list[Any], coefficients: list[float]
@@ -134,8 +136,15 @@ class _Expansion:
         self._variables: dict[int, Any] = {}
 
     def terms(self, expression: Any) -> Terms:
-        polynomial, known = self._expand(expression), self._variables
+        computed: list[float] = []
+        polynomial, known = self._expand(expression, computed), self._variables
         terms = Terms(*polynomial.pop((), (0.0, 0.0)), [], [])
+        if computed:
+            terms.parts = terms.constant, math.fsum(computed), sum(map(abs, computed))
+            terms.constant, terms.size = (
+                terms.constant + terms.parts[1],
+                terms.size + terms.parts[2],
+            )
         pairs, products = [], []
         for key, (number, size) in polynomial.items():
             if not (number := restored(number, size)):
@@ -153,7 +162,8 @@ class _Expansion:
             terms.absent = [each for key, each in known.items() if key not in present]
         return terms
 
-    def _expand(self, expression: Any) -> _Polynomial:
+    def _expand(self, expression: Any, computed: list[float] | None = None) -> _Polynomial:
+        """Constant terms that are no short decimals go to `computed`, if that is given."""
         total: _Polynomial = {}
         pending = [(expression, 1.0, 1.0)]
         while pending:
@@ -164,7 +174,10 @@ class _Expansion:
                 self._variables[id(node)] = node
                 _add(total, (id(node),), factor, size)
             elif (number := self._leaf(node)) is not None:
-                _add(total, (), factor * number, size * abs(number))
+                if computed is None or float(f"{number:.14g}") == number:
+                    _add(total, (), factor * number, size * abs(number))
+                else:
+                    computed.append(factor * number)
             elif isinstance(node, SumExpression):
                 pending += [(term, factor, size) for term in reversed(node.args)]
             elif isinstance(node, NegationExpression):

@@ -110,8 +110,7 @@ class _Trial:
             self.step = "step 2 (verify the result)"
             _expect(bp.verify(self.model), result.objective, target.tolerance)
         if case.optimum:
-            # The last optimum is the one without strays, which no tolerance makes or breaks.
-            self.step, point = "step 3 (verify the oracle's point)", case.optima[-1].point
+            self.step, point = "step 3 (verify the oracle's point)", case.optimum.point
             self.load({name: float(point[name]) for name in self.variables})
             value = case.model.goals[LEADER].body.value(case.model.constants | point)
             _expect(bp.verify(self.model), float(value), target.tolerance)

@@ -106,5 +106,7 @@ def _agree(model, one, other):
     size = max(1, min(abs(one.value), abs(one.value - constant)))
     # Equal values at unlike decisions could hide that the stray decides each of them.
     return abs(one.value - other.value) <= _STRAY_EFFECT * size and all(
-        one.point[v.name] == other.point[v.name] for v in model.decided_by(LEADER) if v.integer
+        one.point[v.name] == other.point[v.name]
+        for v in model.variables
+        if v.integer and v.fixed is None
     )
