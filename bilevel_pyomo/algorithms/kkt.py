@@ -4,10 +4,15 @@ import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from ..backends.exact import ExactSolver
 from ..backends.search import OutOfNodes
+from ..core import tolerances
 from ..core.arrays import Floats
+from ..core.builder import Builder
 from ..core.errors import SolverError
+from ..core.program import Program
 from ..core.reformulation import Reformulation
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
@@ -57,7 +62,7 @@ def solve_by_strong_duality(run: Run, facts: Facts) -> None:
 
 
 def _solve(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:
-    program, whole = reformulation.builder.program(), run.problem.high_point
+    program, whole = _with_far_slacks_loose(reformulation.builder), run.problem.high_point
     polisher = run.solver()
     run.assumptions = reformulation.report.assumptions
     if run.assumptions:
@@ -86,3 +91,16 @@ def _solve(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:
         run.is_exhaustive = False
         if not run.assumptions:
             run.raise_bound(optimum.value)
+
+
+def _with_far_slacks_loose(builder: Builder) -> Program:
+    """Let the slack of a huge side be too large, which only asks more of its multiplier.
+
+    From the equation, a solver would compute a modest variable as 1e9 less its slack.
+    """
+    program = builder.program()
+    is_far = np.zeros(builder.height, dtype=bool)
+    for group in builder.row_groups:
+        is_far[group.positions] = group.role.startswith("define_slack")
+    is_far &= abs(program.row_lower) >= tolerances.WIDEST_RANGE
+    return program.but(row_lower=np.where(is_far, -np.inf, program.row_lower))

@@ -90,7 +90,7 @@ class QuadraticSolver:
 
         equalities = np.flatnonzero(is_equality[: len(sides) // 2])
         # A bound that stands for none would spoil the method's scaling.
-        others = np.flatnonzero(~is_equality & (sides < tolerances.LARGEST_INTEGER))
+        others = np.flatnonzero(~is_equality & (sides < tolerances.WIDEST_RANGE))
         kept = np.append(equalities, others)
         settings = clarabel.DefaultSettings()
         settings.verbose, settings.max_threads = False, 1

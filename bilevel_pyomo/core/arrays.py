@@ -44,7 +44,10 @@ def only_columns(matrix: Matrix, columns: Mask) -> Matrix:
 
 def with_entries(matrix: Matrix, values: Floats) -> Matrix:
     """A matrix with the same pattern and other values."""
-    return sparse.csr_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)
+    # SciPy sorts indices in place, which would part shared ones from the other matrix's values.
+    return sparse.csr_array(
+        (values, matrix.indices.copy(), matrix.indptr.copy()), shape=matrix.shape
+    )
 
 
 def selection(columns: Indices, width: int, values: Floats | float = 1.0) -> Matrix:
@@ -56,7 +59,9 @@ def selection(columns: Indices, width: int, values: Floats | float = 1.0) -> Mat
 
 def stack(*blocks: Any) -> Matrix:
     """Dense or sparse rows of one width, on top of each other."""
-    return sparse.vstack([as_rows(block) for block in blocks], format="csr")
+    matrix = sparse.vstack([as_rows(block) for block in blocks], format="csr")
+    matrix.sort_indices()
+    return matrix
 
 
 def as_rows(block: Any) -> Matrix:

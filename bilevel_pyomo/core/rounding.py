@@ -73,6 +73,7 @@ def sum_of_products(left: Matrix, right: Matrix) -> Matrix:
     """The matrix product, without the entries that are only what cancellation has left."""
     sums = (left @ right).tocsr()
     if sums.nnz:
+        sums.sort_indices()
         sizes = (abs(left) @ abs(right)).tocsr()[entry_rows(sums), sums.indices]
         sums.data = denoised(sums.data, sizes)
         sums.eliminate_zeros()
