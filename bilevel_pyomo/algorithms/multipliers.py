@@ -45,7 +45,7 @@ class Multipliers:
         failures = []
         for name, value, has_sign, may_be in zip(
             names,
-            values,
+            values * system.dual_column_units,
             self._reachable(system, values, np.ones(len(is_tight), dtype=bool)),
             self._reachable(system, values, is_tight),
             strict=True,

@@ -111,7 +111,13 @@ class ExactSolver:
         self, program: Program, hessian: Matrix, guess: Floats | None = None
     ) -> Solution:
         """Minimise the cost plus `v @ hessian @ v / 2` over an LP. The Hessian must be convex."""
-        if self.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
+        # A start far out would cost digits. The more rows a column is in, the more that matters.
+        weights = np.bincount(
+            np.append(program.matrix.indices, hessian.indices), minlength=program.width
+        )
+        signs = 1.0 * (program.lower >= 0) - (program.upper <= 0)
+        start = self.solve_linear(program.but(cost=weights * signs)).point
+        if start is None:
             return Solution(math.inf)
         known = self._quadratic
         if known is None or known.matrix is not program.matrix or known.hessian is not hessian:
@@ -119,7 +125,7 @@ class ExactSolver:
                 ExactSolver(self.backend, self.request), program.matrix, hessian
             )
         self._quadratic = known
-        return known.solve(program, guess)
+        return known.solve(program, start if guess is None else guess, guess is not None)
 
     def any_point(self, program: Program) -> Floats | None:
         return self.solve(program.but(cost=np.zeros(program.width))).point

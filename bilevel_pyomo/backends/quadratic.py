@@ -15,6 +15,7 @@ from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import Floats, Mask, Matrix, selection, stack
+from ..core.errors import SolverError
 from ..core.program import Program
 from .protocol import Solution
 
@@ -39,15 +40,31 @@ class QuadraticSolver:
         self._pairs = width + np.arange(2 * count).reshape(2, count).T
         self._triangle = sparse.csc_matrix(sparse.triu(hessian))
 
-    def solve(self, program: Program, guess: Floats | None = None) -> Solution:
-        """Minimise a feasible program's cost plus the quadratic term. A good guess saves time."""
-        for conditions in self._ever_less_decided(program, guess):
-            if (found := self._solver.solve(conditions).point) is not None:
-                best = program.rounded(found[: program.width])
-                return Solution(float(program.cost @ best + best @ (self.hessian @ best) / 2), best)
-        return Solution(-math.inf)
+    def solve(self, program: Program, start: Floats, is_guess: bool) -> Solution:
+        """Minimise the cost plus the quadratic term, in steps from a feasible start.
 
-    def _ever_less_decided(self, program: Program, guess: Floats | None) -> Iterator[Program]:
+        If the start is a guess of the optimum, its tight sides are tried first.
+        """
+        activity = program.matrix @ start
+        steps = program.but(
+            cost=program.cost + self.hessian @ start,
+            lower=program.lower - start,
+            upper=program.upper - start,
+            row_lower=program.row_lower - activity,
+            row_upper=program.row_upper - activity,
+        )
+        slack = tolerances.FEASIBILITY * (1.0 + abs(self._normals) @ abs(start))
+        for conditions in self._ever_less_decided(steps, slack if is_guess else None):
+            if (found := self._solver.solve(conditions).point) is not None:
+                best = program.rounded(start + found[: program.width])
+                return Solution(float(program.cost @ best + best @ (self.hessian @ best) / 2), best)
+        rays = program.boxed_rays().with_rows(self.hessian, 0.0, 0.0)
+        if self._solver.solve_linear(rays).value < -tolerances.NOISE:
+            return Solution(-math.inf)
+        raise SolverError("The optimum of a convex quadratic subproblem was not found.")
+
+    def _ever_less_decided(self, program: Program, tight: Floats | None) -> Iterator[Program]:
+        """The conditions with guessed pairs: first with the sides that are at most `tight`."""
         sides = np.concatenate(
             [program.row_upper, program.upper, -program.row_lower, -program.lower]
         )
@@ -59,10 +76,8 @@ class QuadraticSolver:
             fixed = conditions.fixing(np.append(slacks[is_tight], duals[is_slack]), 0.0)
             return fixed.but(pairs=self._pairs[~is_tight & ~is_slack])
 
-        if guess is not None:
-            slack = tolerances.FEASIBILITY * (1.0 + abs(self._normals) @ abs(guess))
-            is_tight = sides - self._normals @ guess <= slack
-            yield decided(is_tight, ~is_tight)
+        if tight is not None:
+            yield decided(sides <= tight, sides > tight)
         if (found := self._interior_optimum(program, sides, is_equality)) is not None:
             dual, slack = found
             yield decided(dual > slack, dual <= slack)

@@ -10,7 +10,7 @@ import numpy as np
 
 from . import tolerances
 from .arrays import Floats, with_entries
-from .magnitudes import evident_magnitudes, fitted_magnitudes
+from .magnitudes import dual_magnitudes, evident_magnitudes, fitted_magnitudes
 from .problem import BilevelProblem, Follower
 from .rounding import difference
 from .scaling import scale
@@ -61,7 +61,9 @@ class Coordinates:
         )
         followers = tuple(map(self._moved, problem.followers))
         units = replace(problem.units, constant=constant)
-        return replace(problem, high_point=moved, units=units, followers=followers)
+        return replace(
+            problem, high_point=moved, units=units, followers=followers, column_units=self.units
+        )
 
     def _moved(self, follower: Follower) -> Follower:
         own = Coordinates(self.offsets[follower.columns], self.units[follower.columns])
@@ -85,7 +87,10 @@ def _natural_units(problem: BilevelProblem) -> Floats:
     is_free[problem.duals[:, 0]] = False
     least, most = _FINE_WITH_PRODUCTS if len(program.products) else _FINE
     evident = evident_magnitudes(problem, is_free)
-    is_fine = len(program.products) == 0 and ((least <= evident) & (evident <= most)).all()
+    is_fine = (
+        len(program.products) + len(problem.duals) == 0
+        and ((least <= evident) & (evident <= most)).all()
+    )
     if is_fine or not is_free.any():
         return np.ones(program.width)
     sizes = fitted_magnitudes(problem, is_free, _AIM)[is_free]
@@ -96,6 +101,8 @@ def _natural_units(problem: BilevelProblem) -> Floats:
     sizes = np.where(abs(sizes - middle) <= _ALIKE, middle, sizes)
     powers = np.zeros(program.width)
     powers[is_free] = np.where((least <= sizes) & (sizes <= most), 0.0, np.rint(sizes - _AIM))
+    duals, sizes = dual_magnitudes(problem)
+    powers[duals] = np.where((least <= sizes) & (sizes <= most), 0.0, np.rint(sizes - _AIM))
     return 2.0 ** np.where(problem.is_product, powers[problem.factors].sum(axis=1), powers)
 
 

@@ -11,6 +11,7 @@ from scipy import sparse
 from . import tolerances
 from .arrays import (
     Floats,
+    Indices,
     Mask,
     Matrix,
     as_rows,
@@ -56,6 +57,17 @@ def fitted_magnitudes(problem: BilevelProblem, is_free: Mask, usual: float) -> F
     targets = np.append(-np.log2(abs(table.data)), np.full(width, usual))
     weights = np.append(weights, np.full(width, _PRIOR_WEIGHT))
     return _least_deviations(design, targets, weights)[:width]
+
+
+def dual_magnitudes(problem: BilevelProblem) -> tuple[Indices, Floats]:
+    """The columns of duals, and for each the power of two of a typical cost per unit of its row."""
+    matrix, cost, found = problem.high_point.matrix, problem.follower_cost, {}
+    for column, row in problem.duals.tolist():
+        span = slice(matrix.indptr[row], matrix.indptr[row + 1])
+        ratios = np.sort(abs(cost[matrix.indices[span]] / matrix.data[span]))
+        if len(ratios := ratios[ratios > 0]):
+            found[column] = np.log2(ratios[(len(ratios) - 1) // 2])
+    return np.array(list(found), dtype=int), np.array(list(found.values()))
 
 
 def _table(problem: BilevelProblem, is_free: Mask) -> tuple[Matrix, Floats]:

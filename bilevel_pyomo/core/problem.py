@@ -64,7 +64,7 @@ class BilevelProblem:
 
     Each line (column, row) of `duals` adds that row's dual, in the user's units, to the column.
     `row_factors` are what `scaling` multiplied the rows by. `omitted` names the parts of the leader
-    that are not quadratic and so are missing here.
+    that are not quadratic and so are missing here. `column_units` are set by a change of units.
 
     In a *plain* problem the followers act as one that minimises the sum of their costs. The
     `follower_` properties describe that one.
@@ -78,6 +78,7 @@ class BilevelProblem:
     duals: Indices = field(default_factory=lambda: np.empty((0, 2), dtype=int))
     row_factors: Floats | None = None
     omitted: tuple[str, ...] = ()
+    column_units: Floats | None = None
 
     @cached_property
     def column_owner(self) -> Indices:

@@ -57,6 +57,11 @@ def clear_above(limits: Floats) -> Floats:
     return np.ceil((limits + tolerances.CLEAR + tolerances.FEASIBILITY * sizes) * _GRID) / _GRID
 
 
+def clear_margin(values: Floats) -> Floats:
+    """The violation of a row near these values that no solver's relative tolerance can excuse."""
+    return tolerances.CLEAR + tolerances.SAFE_MARGIN * abs(values)
+
+
 def is_hairline(lower: Floats, upper: Floats) -> Mask:
     """The intervals that are no single value, but whose ends a solver cannot tell apart."""
     width = np.where(lower == upper, np.inf, upper) - np.where(lower == upper, 0.0, lower)

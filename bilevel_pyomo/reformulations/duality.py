@@ -209,7 +209,10 @@ class DualSystem:
         builder, (columns, rows) = self.builder, self.problem.duals.T
         columns, position = np.unique(columns, return_inverse=True)
         self.dual_columns = columns
-        self.dual_column_terms = selection(position, len(columns)).T @ self.row_duals[rows]
+        units = self.problem.column_units
+        self.dual_column_units = np.ones(len(columns)) if units is None else units[columns]
+        shares = selection(position, len(columns), 1.0 / self.dual_column_units[position])
+        self.dual_column_terms = shares.T @ self.row_duals[rows]
         """Times the multipliers, the value of each of the `dual_columns`."""
         terms = -self.dual_column_terms @ selection(self.duals, builder.width)
         keys = [self.problem.column_names[column] for column in columns]

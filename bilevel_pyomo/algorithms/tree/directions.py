@@ -19,6 +19,7 @@ from ...core import tolerances
 from ...core.arrays import Floats, Indices, dense, reduce_rows
 from ...core.bounds import one_sided_with_bounds
 from ...core.problem import BilevelProblem
+from ...core.rounding import clear_margin
 from ...core.scaling import whole_rows
 from .disjunctions import Disjunctions, Terms
 
@@ -69,7 +70,7 @@ class DirectionPool:
     def violated(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions | None:
         activity = self._terms.normals @ point
         highest = self._terms.highest(lower, upper)
-        room = self._sides + self._steps - activity - tolerances.CLEAR
+        room = self._sides + self._steps - activity - clear_margin(activity)
         room = np.maximum(room, self._sides - highest)
         rows = np.flatnonzero(room < self._peak)
         fits = self._screen[rows, : self._size] <= room[rows, None].astype(np.float32)

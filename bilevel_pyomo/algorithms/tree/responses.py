@@ -12,6 +12,7 @@ from ...core import tolerances
 from ...core.arrays import Floats, stack
 from ...core.linking import LinkingForms
 from ...core.problem import BilevelProblem
+from ...core.rounding import clear_margin
 from .disjunctions import Disjunctions, Terms
 
 _MOST_RESPONSES = 2_000
@@ -48,9 +49,9 @@ class ResponsePool:
 
     def violated(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions | None:
         activity = self._terms.normals @ point
-        sides = self._sides[: self._added]
-        sides = sides[sides[:, -1] >= activity[-1] + tolerances.CLEAR]
-        sides = sides[(sides >= activity + tolerances.CLEAR).all(axis=1)]
+        sides, least = self._sides[: self._added], activity + clear_margin(activity)
+        sides = sides[sides[:, -1] >= least[-1]]
+        sides = sides[(sides >= least).all(axis=1)]
         if len(sides) == 0:
             return None
         sides = self._within(sides, lower, upper)

@@ -14,6 +14,7 @@ from ...core import tolerances
 from ...core.arrays import Floats
 from ...core.problem import BilevelProblem
 from ...core.program import Program
+from ...core.rounding import clear_margin
 from ..oracle import Response
 from ..relaxation import bounded_relaxation
 from ..run import Run
@@ -95,11 +96,12 @@ class _Visitor:
             run.offer_if_feasible(rounded)
         value = float(self._relaxation.cost @ point)
         # Whether a point this close to optimal is feasible is left to the restricted problem.
-        if excess < tolerances.CLEAR and not run.prunes(value):
+        is_close = excess < clear_margin(self._cost @ rounded)
+        if is_close and not run.prunes(value):
             self._settler.settle(rounded)
         if run.prunes(value):
             tree.close()
-        elif response is None or excess < tolerances.CLEAR:
+        elif response is None or is_close:
             self._branch_on_linking(rounded)
         else:
             if tree.visits < _MOST_CUT_ROUNDS:
