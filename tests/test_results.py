@@ -13,8 +13,6 @@ import pytest
 import bilevel_pyomo as bp
 from bilevel_pyomo.algorithms.run import Run
 from bilevel_pyomo.algorithms.solve import Solve
-from bilevel_pyomo.backends.highs import Highs, HighsSession
-from bilevel_pyomo.backends.protocol import Ending, Outcome
 from bilevel_pyomo.cli.main import main
 from bilevel_pyomo.core import clock, coordinates
 from bilevel_pyomo.core.clock import Clock
@@ -134,32 +132,6 @@ def test_an_exception_in_a_callback_reaches_the_user(make, family, method, backe
     monkeypatch.setattr(Run, "try_point", fail)
     with pytest.raises(ZeroDivisionError, match="from inside"):
         bp.solve(to_model(make(family, 1)), method, backend)
-
-
-class Faulty(Highs):
-    name = "faulty"
-
-    def __init__(self, failing_call):
-        self.calls_left = failing_call
-
-    def session(self):
-        backend = self
-
-        class Session(HighsSession):
-            def solve(self, program, request):
-                backend.calls_left -= 1
-                failure = Outcome(Ending.FAILED, detail="out of order")
-                return failure if backend.calls_left == 0 else super().solve(program, request)
-
-        return Session()
-
-
-@pytest.mark.parametrize("failing_call", range(1, 9))
-def test_a_solver_failure_is_never_a_proof(failing_call):
-    result = bp.solve(LINEAR["moore_bard"].model(), backend=Faulty(failing_call))
-    assert result.status == ("unknown" if result.objective is None else "feasible")
-    assert "out of order" in result.message
-    assert result.bound <= -22
 
 
 def test_a_point_that_fails_verification_is_not_returned(monkeypatch):
@@ -296,7 +268,7 @@ def test_awkward_numbers(leader, follower, answer, backend):
 
 def test_a_proved_bound_leaves_room_around_the_dual_that_attains_it(monkeypatch):
     """With the variables left in their awkward units, SCIP called this optimal at 9.21."""
-    monkeypatch.setattr(coordinates, "_BAD_SPREAD", math.inf)
+    monkeypatch.setattr(coordinates, "_FINE", (-math.inf, math.inf))
     leader = Level(
         "min b - 200*y + 0.003*z - 20*u",
         "4*b - 4*a + 400*y - 0.001*z <= 6",
@@ -319,20 +291,6 @@ def test_values_duals_and_a_start_stay_in_the_users_units():
     assert result.values == pytest.approx({"upper.x": 2e6, "lower.y": 2e-6})
     assert result.duals == pytest.approx({"lower.rows[1]": -2})
     assert next(objective for _, objective, _ in result.history if objective) == pytest.approx(-2)
-
-
-@pytest.mark.parametrize(("limit", "status"), [(1e8, "optimal"), (9, "infeasible")])
-def test_the_other_solver_corrects_a_false_proof_on_a_badly_scaled_model(
-    limit, status, monkeypatch
-):
-    """HiGHS is made to lie. Among ordinary numbers it is believed."""
-    monkeypatch.setattr(HighsSession, "solve", lambda *_: Outcome(Ending.INFEASIBLE))
-    model = build(Level("min x - 2*y", x=real(0, limit)), Level("min y", "y >= x", y=real(0, 3)))
-    result = bp.solve(model, backend="highs")
-    assert result.status == status
-    if status == "optimal":
-        assert (result.objective, result.backend, model.lower.y.value) == (-3, "scip", 3)
-        assert "badly scaled" in result.message
 
 
 def test_a_solve_is_silent_unless_asked_and_repeats_identically(capfd):

@@ -12,6 +12,9 @@ from ..core.program import Program
 from ..core.rounding import error_of
 from .protocol import Ending, Outcome
 
+# An LP that misses its rows by less is feasible. More room would be there for the leader to use.
+_HAIR = tolerances.SOLVER / 10
+
 
 def is_credible(program: Program, outcome: Outcome) -> bool:
     """False if the outcome's own point or ray does not bear it out."""
@@ -23,11 +26,11 @@ def is_credible(program: Program, outcome: Outcome) -> bool:
 
 
 def with_room(program: Program) -> Program:
-    """The program with each row widened by the solvers' tolerance and the side's own error."""
+    """The program with each row widened by a hair and the side's own error."""
     lower, upper = program.row_lower, program.row_upper
     return program.but(
-        row_lower=lower - tolerances.SOLVER - error_of(lower),
-        row_upper=upper + tolerances.SOLVER + error_of(upper),
+        row_lower=lower - _HAIR - error_of(lower),
+        row_upper=upper + _HAIR + error_of(upper),
     )
 
 
@@ -48,6 +51,6 @@ def _is_farkas_proof(program: Program, ray: Floats) -> bool:
     )
     # Solvers differ in the sign of their rays.
     return any(
-        least.sum() > tolerances.SOLVER * abs(ray).sum() + error_of(least).sum()
+        least.sum() > _HAIR * abs(ray).sum() + error_of(least).sum()
         for least in (ends.min(axis=0), -ends.max(axis=0))
     )

@@ -148,8 +148,6 @@ class Search:
         products = node.products[:, 0]
         linear = node.continuous().fixing(products, 0.0)
         found = self._solver.solve_quadratic(linear, self._hessian)
-        if found.value == -math.inf:
-            raise OutOfNodes
         return (
             found if found.point is None else replace(found, point=node.with_products(found.point))
         )
@@ -192,6 +190,10 @@ class Search:
         """With rational data, a feasible node with no open pair is as unbounded as its LP."""
         no_cost = np.zeros(node.width)
         pairs = open_pairs(node)
+        if self._hessian is not None:
+            if len(pairs) == 0:
+                raise OutOfNodes
+            return branch_on_pair(node, np.ones(node.width))
         if len(pairs) == 0:
             if self._solver.any_point(node) is not None:
                 self._best = Solution(-math.inf)
