@@ -21,6 +21,7 @@ from .facts import Facts
 from .run import Run, UnboundedProblem
 
 _TRIAL_NODES = 2_000
+_FEWEST_ENTRIES_WORTH_A_CUT = 50
 
 
 @dataclass(frozen=True)
@@ -34,8 +35,12 @@ def solve_by_kkt(run: Run, options: KktSolveOptions) -> None:
     def build(options: KktOptions) -> Reformulation:
         return kkt(DualModel(run.problem, run.solver(), is_scaled=True), options)
 
+    whole = run.problem.high_point
+    if len(whole.products) and whole.matrix.nnz <= _FEWEST_ENTRIES_WORTH_A_CUT:
+        # The cut's envelopes square the ranges, which costs more accuracy than it saves nodes.
+        options = replace(options, duality_cut=False)
     is_default = options.complementarity == "auto" and options.big_m is None
-    if is_default and not run.problem.high_point.integer.any():
+    if is_default and not whole.integer.any():
         paired = build(replace(options, complementarity="sos1"))
         program = paired.builder.program()
         if not program.integer.any() and len(program.products) == 0:

@@ -59,6 +59,8 @@ class ExactSolver:
         """`on_point` hears of promising points, not yet cleaned; `on_bound` of valid bounds."""
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
             return Solution(math.inf)
+        if (factor := _short_integer_factor(program)) is not None:
+            return self._solve_by_cases(program, factor, cutoff)
         hessian = convex_hessian(program) if len(program.products) else None
         if self._suits_own_search(program, hessian):
             try:
@@ -70,6 +72,14 @@ class ExactSolver:
             request = replace(self.request, cutoff=cutoff, on_point=on_point, on_bound=on_bound)
             return self._solve_with_products(program, request)
         return Search(self, program, cutoff, on_point, on_bound, self.pair_nodes).run()
+
+    def _solve_by_cases(self, program: Program, factor: int, cutoff: float) -> Solution:
+        """Each value of the integer factor makes its products linear."""
+        best = Solution(math.inf)
+        for value in np.arange(program.lower[factor], program.upper[factor] + 1):
+            case = program.fixing(np.array([factor]), value).with_fixed_factors_multiplied()
+            best = min(best, self.solve(case, min(cutoff, best.value)), key=lambda each: each.value)
+        return best
 
     def _suits_own_search(self, program: Program, hessian: Matrix | None) -> bool:
         if self._is_too_hard or self.pair_nodes is not None or program.matrix.nnz > _SMALL_ENTRIES:
@@ -184,6 +194,8 @@ class ExactSolver:
                 has_proof = outcome.ending is Ending.OPTIMAL or outcome.ray is not None
                 if has_proof and is_credible(program, outcome):
                     return outcome
+                if outcome.ending in (Ending.UNBOUNDED, Ending.INFEASIBLE_OR_UNBOUNDED):
+                    doubtful = outcome
         return doubtful
 
     def harmful_drift(self, program: Program) -> Drift | None:
@@ -218,6 +230,20 @@ class ExactSolver:
         ):
             raise SolverError(f"{self.backend.name} failed on a subproblem ({outcome.detail}).")
         return outcome
+
+
+def _short_integer_factor(program: Program) -> int | None:
+    """An integer factor of a small, wide-ranged program whose factors have few values in all."""
+    if len(program.products) == 0 or program.matrix.nnz > _SMALL_ENTRIES:
+        return None
+    factors = np.unique(program.products[:, 1:])
+    factors = factors[program.integer[factors]]
+    cases = np.prod(program.upper[factors] - program.lower[factors] + 1)
+    return (
+        int(factors[0])
+        if len(factors) and cases <= _MOST_DIVISIONS and has_wide_range(program)
+        else None
+    )
 
 
 def _solve_box(program: Program) -> Solution:

@@ -28,14 +28,19 @@ def projected(program: Program, point: Floats, error: float) -> Floats:
     sides = np.where(is_lower, program.row_lower, program.row_upper)
     is_tight = abs(sides - activity) <= error * np.maximum(sizes, 1.0)
     rows, sides, sizes = program.matrix[is_tight], sides[is_tight], sizes[is_tight]
+    weights = np.maximum(sizes, 1.0)
     for _ in range(_STEPS):
         residual = sides - rows @ point
         if not is_free.any() or (abs(residual) <= tolerances.RATIONAL * sizes).all():
             break
-        point[is_free] += _least_step(_linearised(program, rows, point)[:, is_free], residual)
+        # Large values take the large steps.
+        scales = np.maximum(abs(point[is_free]), 1.0)
+        block = _linearised(program, rows, point)[:, is_free] * scales / weights[:, None]
+        point[is_free] += scales * _least_step(block, residual / weights)
         point = program.with_products(point)
-    reach = 100 * error * max(abs(start).max(initial=0.0), 1.0)
-    return program.rounded(point) if (abs(point - start) <= reach).all() else start
+    is_near = abs(point - start) <= 100 * error * np.maximum(abs(start), 1.0)
+    is_near[program.products[:, 0]] = True
+    return program.rounded(point) if is_near.all() else start
 
 
 def _linearised(program: Program, rows: Matrix, point: Floats) -> Matrix:

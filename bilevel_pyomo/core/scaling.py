@@ -90,6 +90,8 @@ class RowScaling:
         steps = self.factors / self.earlier
         sides = program.row_lower * steps, program.row_upper * steps
         lower, upper = whole_limits(*sides, self.is_whole, self.factors)
+        # A row with nothing but a stray coefficient can end up past the solvers' infinity.
+        lower[lower <= -tolerances.INFINITY], upper[upper >= tolerances.INFINITY] = -np.inf, np.inf
         return program.but(matrix=self.matrix, row_lower=lower, row_upper=upper)
 
 
