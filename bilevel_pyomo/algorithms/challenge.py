@@ -15,7 +15,7 @@ import numpy as np
 from ..backends.exact import ExactSolver
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
-from ..core.clock import Clock, Stopped
+from ..core.clock import GRACE_SECONDS, Clock, Stopped
 from ..core.errors import NotApplicableError, SolverError
 from ..core.problem import BilevelProblem
 from .response import Responder
@@ -23,7 +23,8 @@ from .verification import Verification, Verifier
 
 _SHARE, _LEAST_SECONDS = 0.1, 0.02
 # A busy machine must not keep a small model from its first decision.
-_FIRST_DECISION_SECONDS = 0.25
+_FIRST_DECISION_SECONDS = 0.15
+_SMALL_WIDTH = 30
 _MOST_DECISIONS = 16
 _NEIGHBOUR_STEP = 0.01
 
@@ -56,6 +57,7 @@ class Challenge:
         self._program = verifier.scaled.high_point
         self._relaxation = self._program.continuous()
         self._solver = ExactSolver(verifier.solver.backend, verifier.solver.request)
+        self._end = self._last_start = math.inf
         self.obstacle: str | None = "there was no time"
 
     def better_point(
@@ -64,39 +66,67 @@ class Challenge:
         """The first point that refutes the bound, within a share of the time spent so far."""
         clock, units = self._clock, self._verifier.scaled.units
         seconds = max(_SHARE * clock.elapsed, _LEAST_SECONDS)
-        end, cutoff = clock.elapsed + seconds, (bound - units.constant) / units.factor
+        self._end, self._last_start = clock.elapsed + seconds, clock.elapsed + seconds / 2
+        cutoff = (bound - units.constant) / units.factor
         with suppress(Stopped), clock.limited(max(seconds, _FIRST_DECISION_SECONDS)):
             try:
                 responder = Responder(self._verifier)
-                for decision in self._decisions(responder.decision_columns, incumbent, start):
+                columns = responder.decision_columns
+                last = self._end if self._program.width <= _SMALL_WIDTH else self._last_start
+                decisions = self._decisions(columns, incumbent, start)
+                for decision in self._promising(decisions, columns, cutoff):
                     found = self._evaluate(responder, decision, cutoff)
                     if refutes(self._verifier.problem, found, bound):
                         return found
-                    if self.obstacle is None:
-                        clock.limit = min(clock.limit, end)
-                    clock.check()
+                    if clock.elapsed > last and self.obstacle is None:
+                        break
             except NotApplicableError as error:
                 self.obstacle = str(error)
         return None
 
+    def _promising(
+        self, decisions: Iterator[Floats], columns: Indices, cutoff: float
+    ) -> list[Floats]:
+        """The decisions whose LP can beat the cutoff, the best first."""
+        values, kept = [], []
+        for decision in decisions:
+            value = -math.inf
+            # Where there is nothing to decide, an LP's tolerance must not have the last word.
+            with suppress(SolverError):
+                if len(columns):
+                    fixed = self._relaxation.fixing(columns, decision[columns])
+                    value = self._solver.solve_linear(fixed).value
+            if value < cutoff:
+                values.append(value)
+                kept.append(decision)
+            else:
+                self.obstacle = None
+            if self._clock.elapsed > self._last_start:
+                break
+        if self.obstacle is None and self._program.width > _SMALL_WIDTH:
+            self._count_decision()
+        return [kept[place] for place in np.argsort(values, kind="stable")]
+
     def _evaluate(self, responder: Responder, decision: Floats, cutoff: float) -> Incumbent | None:
-        verifier, columns, found = self._verifier, responder.decision_columns, None
+        verifier, found = self._verifier, None
         try:
-            # The LP spares the followers most decisions that cannot win.
-            relaxed = self._solver.solve_linear(self._relaxation.fixing(columns, decision[columns]))
-            is_hopeless = relaxed.value >= cutoff and len(self._program.products) == 0
-            # A decision that the problem leaves no choice of is too much to leave to a tolerance.
-            if len(columns) == 0 or not (is_hopeless or relaxed.value == math.inf):
-                point = responder.best_point(verifier.coordinates.to_user(decision), is_exact=False)
-                if point is not None and self._cost(point) < cutoff:
+            point = responder.best_point(verifier.coordinates.to_user(decision), is_exact=False)
+            if point is not None and self._cost(point) < cutoff:
+                # A point that would refute the claim is worth the time to verify it.
+                with self._clock.extended(GRACE_SECONDS):
                     report = verifier.check(point)
-                    if report and report.objective is not None:
-                        found = Incumbent(point, report.objective, report)
+                if report and report.objective is not None:
+                    found = Incumbent(point, report.objective, report)
         except SolverError as error:
             self.obstacle = self.obstacle and str(error)
             return None
-        self.obstacle = None
+        self._count_decision()
         return found
+
+    def _count_decision(self) -> None:
+        """From the first one on, the usual share of the time holds."""
+        self.obstacle = None
+        self._clock.limit = min(self._clock.limit, self._end)
 
     def _cost(self, point: Floats) -> float:
         return float(self._program.cost @ self._verifier.coordinates.from_user(point))

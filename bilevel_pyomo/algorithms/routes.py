@@ -20,7 +20,7 @@ from .challenge import Challenge, Incumbent, refutes
 from .methods import methods_for
 from .verification import Verifier
 
-_OPINION_SHARE, _LEAST_OPINION_SECONDS = 0.1, 1.0
+_OPINION_SHARE, _LEAST_OPINION_SECONDS = 0.05, 0.5
 _STOPS = Status.TIME_LIMIT, Status.INTERRUPTED
 
 

@@ -28,6 +28,7 @@ _EVENTS = (
     SCIP_EVENTTYPE.NODEFOCUSED,
     SCIP_EVENTTYPE.PRESOLVEROUND,
 )
+_SMALL_ENTRIES = 5_000
 _QUICK_PARAMETERS = {
     "conflict/enable": False,
     "misc/usesymmetry": 0,
@@ -63,7 +64,7 @@ class ScipSession:
     def __init__(self) -> None:
         self._lp: ScipLp | None = None
         self._model: ScipModel | None = None
-        self._listener = _Listener()
+        self._listener = _Listener(_EVENTS)
         self._is_hard = False
 
     def __del__(self) -> None:
@@ -122,6 +123,7 @@ class ScipSession:
             self._model.scip.free()
         self._model = model = ScipModel(program)
         model.branch_first(request.branch_first)
+        events: tuple[Any, ...] = _EVENTS
         if len(program.products):
             # At the usual tolerance the bound can end too far from the verified point.
             model.scip.setParam("numerics/feastol", tolerances.ROUNDOFF)
@@ -130,6 +132,8 @@ class ScipSession:
                 {"limits/gap": tolerances.ROUNDOFF, "limits/absgap": tolerances.SOLVER}
             )
         elif request.quick and not self._is_hard:
+            # Such a solve is over before anyone waits for Ctrl-C, and each event costs time.
+            events = _EVENTS[:1] if program.matrix.nnz <= _SMALL_ENTRIES else events
             model.scip.setPresolve(SCIP_PARAMSETTING.OFF)
             model.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
             model.scip.setSeparating(SCIP_PARAMSETTING.OFF)
@@ -141,7 +145,7 @@ class ScipSession:
             model.scip.setParams(
                 {"constraints/SOS1/maxtightenbds": 0, "constraints/SOS1/implprop": False}
             )
-        self._listener = _Listener()
+        self._listener = _Listener(events)
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model
 
@@ -149,12 +153,12 @@ class ScipSession:
 class _Listener(pyscipopt.Eventhdlr):
     """Lets Python run during a solve: that is when it notices Ctrl-C."""
 
-    def __init__(self) -> None:
-        self.guard = CallbackGuard()
+    def __init__(self, events: tuple[Any, ...]) -> None:
+        self._events, self.guard = events, CallbackGuard()
         self.solving: tuple[ScipModel, Request] | None = None
 
     def eventinit(self) -> None:
-        for event in _EVENTS:
+        for event in self._events:
             self.model.catchEvent(event, self)
 
     def eventexec(self, event: Any) -> None:

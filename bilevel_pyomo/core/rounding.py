@@ -59,7 +59,7 @@ def clear_above(limits: Floats) -> Floats:
 
 def clear_margin(values: Floats) -> Floats:
     """The violation of a row near these values that no solver's relative tolerance can excuse."""
-    return tolerances.CLEAR + tolerances.SAFE_MARGIN * abs(values)
+    return tolerances.CLEAR + 3 * tolerances.SOLVER * abs(values)
 
 
 def is_hairline(lower: Floats, upper: Floats) -> Mask:

@@ -78,7 +78,9 @@ def _with_big_m_tightened(problem: BilevelProblem) -> BilevelProblem:
     is_binary = program.integer & (program.lower == 0) & (program.upper == 1)
     is_one_sided = np.isinf(program.row_lower) != np.isinf(program.row_upper)
     is_big = (
-        is_binary[columns] & is_one_sided[rows] & (spreads(matrix) > tolerances.SAFE_BIG_M)[rows]
+        is_binary[columns]
+        & is_one_sided[rows]
+        & (spreads(matrix) > tolerances.SAFE_COEFFICIENT)[rows]
     )
     is_big &= abs(matrix.data) == reduce_rows(np.maximum, matrix, abs(matrix.data), 0.0)[rows]
     box = propagate(program.keeping_rows(problem.follower_rows)) if is_big.any() else None
