@@ -50,35 +50,40 @@ def refutes(problem: BilevelProblem, incumbent: Incumbent | None, bound: float) 
 
 
 class Challenge:
-    """`obstacle` says why no decision could be evaluated, if none could."""
+    """`obstacle` says why no decision could be evaluated, if none could.
+
+    It takes a share of the time spent so far, and more only for its first decision.
+    """
 
     def __init__(self, verifier: Verifier, clock: Clock) -> None:
         self._verifier, self._clock = verifier, clock
         self._program = verifier.scaled.high_point
         self._relaxation = self._program.continuous()
         self._solver = ExactSolver(verifier.solver.backend, verifier.solver.request)
-        self._end = self._last_start = math.inf
+        self._seconds = max(_SHARE * clock.elapsed, _LEAST_SECONDS)
+        self._end = clock.elapsed + self._seconds
+        # On all but the smallest problems, a decision that is begun late would be cut short.
+        self._last_start = self._end - self._seconds / 2 * (self._program.width > _SMALL_WIDTH)
         self.obstacle: str | None = "there was no time"
 
     def better_point(
         self, bound: float, incumbent: Incumbent | None, start: Floats | None
     ) -> Incumbent | None:
-        """The first point that refutes the bound, within a share of the time spent so far."""
+        """The first point that refutes the bound."""
         clock, units = self._clock, self._verifier.scaled.units
-        seconds = max(_SHARE * clock.elapsed, _LEAST_SECONDS)
-        self._end, self._last_start = clock.elapsed + seconds, clock.elapsed + seconds / 2
         cutoff = (bound - units.constant) / units.factor
-        with suppress(Stopped), clock.limited(max(seconds, _FIRST_DECISION_SECONDS)):
+        with suppress(Stopped), clock.limited(max(self._seconds, _FIRST_DECISION_SECONDS)):
             try:
                 responder = Responder(self._verifier)
                 columns = responder.decision_columns
-                last = self._end if self._program.width <= _SMALL_WIDTH else self._last_start
                 decisions = self._decisions(columns, incumbent, start)
                 for decision in self._promising(decisions, columns, cutoff):
+                    if self.obstacle is None and self._program.width > _SMALL_WIDTH:
+                        clock.limit = min(clock.limit, self._end)
                     found = self._evaluate(responder, decision, cutoff)
                     if refutes(self._verifier.problem, found, bound):
                         return found
-                    if clock.elapsed > last and self.obstacle is None:
+                    if self.obstacle is None and clock.elapsed > self._last_start:
                         break
             except NotApplicableError as error:
                 self.obstacle = str(error)
@@ -87,7 +92,7 @@ class Challenge:
     def _promising(
         self, decisions: Iterator[Floats], columns: Indices, cutoff: float
     ) -> list[Floats]:
-        """The decisions whose LP can beat the cutoff, the best first."""
+        """The decisions whose LP can beat the cutoff, the best first. The others are done with."""
         values, kept = [], []
         for decision in decisions:
             value = -math.inf
@@ -103,16 +108,14 @@ class Challenge:
                 self.obstacle = None
             if self._clock.elapsed > self._last_start:
                 break
-        if self.obstacle is None and self._program.width > _SMALL_WIDTH:
-            self._count_decision()
         return [kept[place] for place in np.argsort(values, kind="stable")]
 
     def _evaluate(self, responder: Responder, decision: Floats, cutoff: float) -> Incumbent | None:
+        """The decision's best point, if it beats the cutoff and is verified."""
         verifier, found = self._verifier, None
         try:
             point = responder.best_point(verifier.coordinates.to_user(decision), is_exact=False)
             if point is not None and self._cost(point) < cutoff:
-                # A point that would refute the claim is worth the time to verify it.
                 with self._clock.extended(GRACE_SECONDS):
                     report = verifier.check(point)
                 if report and report.objective is not None:
@@ -120,13 +123,8 @@ class Challenge:
         except SolverError as error:
             self.obstacle = self.obstacle and str(error)
             return None
-        self._count_decision()
-        return found
-
-    def _count_decision(self) -> None:
-        """From the first one on, the usual share of the time holds."""
         self.obstacle = None
-        self._clock.limit = min(self._clock.limit, self._end)
+        return found
 
     def _cost(self, point: Floats) -> float:
         return float(self._program.cost @ self._verifier.coordinates.from_user(point))
