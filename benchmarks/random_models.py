@@ -18,8 +18,8 @@ sys.path.insert(0, str(Path(__file__).parents[1]))
 import numpy as np
 
 import bilevel_pyomo as bp
-from tests.enumeration import assert_approaches, assert_solves, to_model
-from tests.random_specs import (
+from tests.support.enumeration import assert_approaches, assert_solves, to_model
+from tests.support.random_specs import (
     CONTINUOUS_FOLLOWER,
     CONTINUOUS_LINKING,
     INTEGER_LINKING,

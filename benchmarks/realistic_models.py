@@ -15,7 +15,7 @@ from pathlib import Path
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 sys.path.insert(0, str(Path(__file__).parents[1]))
 
-from tests.exact import FAMILIES, VERDICTS, check, draw
+from tests.support.exact import FAMILIES, VERDICTS, check, draw
 
 COLUMNS = (*VERDICTS, "refutations")
 UNFINISHED_SHARE = 0.005

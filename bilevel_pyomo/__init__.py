@@ -18,13 +18,13 @@ from .core.errors import (
 from .core.result import Result, Status
 
 if TYPE_CHECKING:
-    from .algorithms.description import Description
-    from .algorithms.explanation import Explanation
-    from .algorithms.frontier import Frontier, FrontierPoint
-    from .algorithms.verification import Verification
+    from .analysis.description import Description
+    from .analysis.explanation import Explanation
+    from .analysis.frontier import Frontier, FrontierPoint
     from .comparison.running import compare
     from .comparison.table import Comparison
     from .core.reformulation import BigM, Report
+    from .follower.verification import Verification
     from .modeling.api import (
         describe,
         explain,
@@ -76,12 +76,12 @@ __all__ = [
 ]
 
 _HOMES = {
-    "algorithms.description": ("Description",),
-    "algorithms.explanation": ("Explanation",),
-    "algorithms.frontier": ("Frontier", "FrontierPoint"),
+    "analysis.description": ("Description",),
+    "analysis.explanation": ("Explanation",),
+    "analysis.frontier": ("Frontier", "FrontierPoint"),
     "comparison.running": ("compare",),
     "comparison.table": ("Comparison",),
-    "algorithms.verification": ("Verification",),
+    "follower.verification": ("Verification",),
     "modeling.api": (
         "describe",
         "explain",

@@ -2,7 +2,9 @@
 
 import ast
 import gc
+import importlib
 import os
+import pickle
 import re
 import shlex
 import shutil
@@ -15,31 +17,28 @@ import pytest
 
 import bilevel_pyomo as bp
 from bilevel_pyomo.cli.main import main
+from bilevel_pyomo.solving.table import METHODS
 
-from .cases import LINEAR
+from .support.cases import LINEAR
 
 ROOT = Path(__file__).parents[1]
 PACKAGE = ROOT / "bilevel_pyomo"
-_INNER = {"core", "backends", "reformulations", "algorithms"}
-MAY_IMPORT = {
-    "core": {"core"},
-    "backends": {"core", "backends"},
-    "reformulations": _INNER - {"algorithms"},
-    "algorithms": _INNER,
-    "formats": {"core", "formats"},
-    "modeling": _INNER | {"formats", "modeling"},
-}
+# Each package may import those before it.
+LAYERS = [
+    *("core", "presolve", "formats", "backends", "subproblems", "reformulations", "follower"),
+    *("methods", "solving", "analysis", "modeling"),
+]
+BUILT_ON_THE_INTERFACE = ["applications", "comparison", "plotting", "cli"]
+PACKAGES = [path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()]
 LIBRARY_HOMES = {
-    "highspy": {"backends", "formats"},
     "clarabel": {"backends"},
+    "highspy": {"backends", "formats"},
     "pyscipopt": {"backends"},
     "pyomo": {"backends", "modeling", "applications"},
 }
 
 
-@pytest.mark.parametrize(
-    "layer", [path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()]
-)
+@pytest.mark.parametrize("layer", PACKAGES)
 def test_imports_follow_the_layers(layer):
     ours, libraries = set(), set()
     for path in (PACKAGE / layer).rglob("*.py"):
@@ -54,8 +53,23 @@ def test_imports_follow_the_layers(layer):
                     *(node.module or "").split("."),
                 ]
                 ours |= {parts[0]} - {""}
-    assert ours <= MAY_IMPORT.get(layer, ours)
+    assert layer in BUILT_ON_THE_INTERFACE or ours <= set(LAYERS[: LAYERS.index(layer) + 1])
     assert all(layer in homes for library, homes in LIBRARY_HOMES.items() if library in libraries)
+
+
+def test_each_method_has_the_folder_of_its_name():
+    folders = {path.parent.name for path in (PACKAGE / "methods").glob("*/__init__.py")}
+    assert folders == set(METHODS) == {method.name for method in METHODS.values()}
+
+
+def test_what_the_first_release_pickled_is_still_found():
+    result = pickle.loads((ROOT / "tests" / "stored" / "result_1.pickle").read_bytes())
+    assert (result.status, result.objective) == (bp.Status.OPTIMAL, -22)
+    assert result.to_dict()["values"] == {"upper.x": 2, "lower.y": 2}
+    # A pickled model also depends on Pyomo's version, so only our names in it are kept.
+    for line in (ROOT / "tests" / "stored" / "pickled_names_1.txt").read_text().splitlines():
+        module, name = line.split()
+        assert hasattr(importlib.import_module(module), name), line
 
 
 @pytest.mark.parametrize(

@@ -15,7 +15,7 @@ from typing import Any
 
 import pyomo.environ as pyo
 
-from ..algorithms.frontier import Frontier
+from ..analysis.frontier import Frontier
 from ..core.errors import ModelError
 from ..modeling.api import frontier
 

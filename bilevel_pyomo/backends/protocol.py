@@ -44,7 +44,7 @@ class Outcome:
 
 
 @dataclass(frozen=True)
-class Solution:
+class Optimum:
     """A checked outcome. `value` is +inf if no point beats the cutoff, and -inf if unbounded."""
 
     value: float

@@ -12,7 +12,7 @@ import pyomo.environ as pyo
 from ..core import tolerances
 from ..core.errors import NotApplicableError
 from ..core.program import Program
-from .projection import projected
+from ..core.projection import projected
 from .protocol import Capability, Ending, Outcome, Request
 from .pyomo_model import add_constraints, add_sos1, add_variables, linear
 

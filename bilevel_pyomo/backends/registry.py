@@ -3,7 +3,7 @@
 from ..core.errors import OptionError
 from .highs import Highs
 from .protocol import Backend, Capability
-from .scip import Scip
+from .scip.session import Scip
 
 
 def other_solver(backend: Backend) -> Backend | None:

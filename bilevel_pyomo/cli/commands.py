@@ -7,17 +7,19 @@ from argparse import Namespace
 from dataclasses import asdict
 from typing import Any
 
-from ..algorithms.completion import with_best_response
-from ..algorithms.description import describe_problem
-from ..algorithms.explanation import explain_problem
-from ..algorithms.reformulate import reformulate as build_reformulation
-from ..algorithms.solve import Solve
-from ..algorithms.verification import verify_point
-from ..core.clock import Stopped
+from ..analysis.description import describe_problem
+from ..analysis.explanation import explain_problem
+from ..core.arrays import Floats
+from ..core.clock import Clock
 from ..core.errors import NotApplicableError, OptionError
+from ..core.problem import BilevelProblem
+from ..follower.completion import with_best_response
+from ..follower.verification import verify_point
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.solution import read_values
-from .loading import load
+from ..solving.reformulate import reformulate as build_reformulation
+from ..solving.solve import read_and_solve
+from .loading import Loaded, load
 
 _VALUES_SHOWN = 40
 
@@ -25,13 +27,13 @@ _VALUES_SHOWN = 40
 def solve(given: Namespace) -> int:
     settings = {"time_limit": given.time_limit, "gap": given.gap, "threads": given.threads}
     settings["tee"] = given.tee or sys.stderr.isatty()
-    run = Solve(given.method, given.backend, settings, _options(given.option))
-    try:
-        loaded = load(given.file, given.aux, given.relax, run.clock)
-    except Stopped:
-        result = run.out_of_time()
-    else:
-        result, _ = run(loaded.problem, loaded.point)
+    loads: list[Loaded] = []
+
+    def read(clock: Clock) -> tuple[BilevelProblem, Floats | None]:
+        loads.append(load(given.file, given.aux, given.relax, clock))
+        return loads[0].problem, loads[0].point
+
+    result, _ = read_and_solve(read, given.method, given.backend, settings | _options(given.option))
     nonzero = [
         f"  {_printable(name)} = {value:.10g}" for name, value in result.values.items() if value
     ]
@@ -42,7 +44,7 @@ def solve(given: Namespace) -> int:
         lines.append(f"  and {len(nonzero) - _VALUES_SHOWN} more; --json prints all")
     data = result.to_dict()
     if given.explain and result.status == "infeasible":
-        explanation = explain_problem(lambda: loaded.problem, given.backend, given.time_limit)
+        explanation = explain_problem(lambda: loads[0].problem, given.backend, given.time_limit)
         data["explanation"] = asdict(explanation)
         lines.append(str(explanation))
     _show(given, data, "\n".join(lines))

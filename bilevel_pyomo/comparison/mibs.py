@@ -10,12 +10,12 @@ from pathlib import Path
 
 import numpy as np
 
-from ..algorithms.completion import mended
-from ..algorithms.verification import verify_point
 from ..core.arrays import Floats
 from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem
 from ..core.tolerances import OUTSIDE
+from ..follower.completion import mended
+from ..follower.verification import verify_point
 from ..formats.export import write_pair
 from ..formats.names import Namer
 from .process import Task

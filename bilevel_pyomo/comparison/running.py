@@ -10,9 +10,9 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
-from ..algorithms.options import parse_options
-from ..algorithms.solve import Solve
 from ..core.errors import NotApplicableError, OptionError
+from ..core.options import parse_options
+from ..solving.plan import parse_plan
 from .instances import collect
 from .process import Task, run_task
 from .store import check_name, instance_stem, read_known, read_rows, write_rows
@@ -80,7 +80,7 @@ def _contestants(methods: Any, backends: Any, options: dict[str, Any]) -> list[t
         # A misspelt name is the user's mistake, but a solver may be installed on the workers only.
         with suppress(NotApplicableError):
             if method != "mibs":
-                Solve(method, backend, {}, options)
+                parse_plan(method, backend, options)
     return list(dict.fromkeys(pairs))
 
 

@@ -1,5 +1,6 @@
 """The process of one run: `python -m bilevel_pyomo.comparison.worker FOLDER`."""
 
+import functools
 import os
 
 # Before NumPy loads: a run gets one core.
@@ -13,8 +14,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 from .. import __version__
-from ..algorithms.solve import Solve
 from ..core.errors import BilevelError, NotApplicableError
+from ..solving.solve import read_and_solve
 from .mibs import run_mibs
 from .process import Task
 from .table import Row
@@ -28,9 +29,9 @@ def perform(task: Task) -> Row:
     try:
         if task.method == "mibs":
             return run_mibs(task)
-        solve = Solve(task.method, task.backend, {"time_limit": task.time_limit}, task.options)
-        problem = task.instance.load()
-        result, _ = solve(problem)
+        read = functools.cache(task.instance.load)
+        options = {"time_limit": task.time_limit, **task.options}
+        result, _ = read_and_solve(lambda _: (read(), None), task.method, task.backend, options)
     except BilevelError as error:
         status = "declined" if isinstance(error, NotApplicableError) else "error"
         return task.row(status, message=str(error), versions=versions)
@@ -42,7 +43,7 @@ def perform(task: Task) -> Row:
         },
         nodes=result.statistics.get("nodes"),
         follower_solves=result.statistics.get("follower_solves"),
-        maximises=problem.units.maximises,
+        maximises=read().units.maximises,
         versions=versions,
     )
 

@@ -1,1 +1,1 @@
-"""Problems, programs and results as arrays. Imports no solver and no Pyomo."""
+"""Problems, programs, results, errors, options, tolerances and the clock."""

@@ -66,7 +66,7 @@ class BilevelProblem:
     `row_factors` are what `scaling` multiplied the rows by. `omitted` names the parts of the leader
     that are not quadratic and so are missing here. `column_units` are set by a change of units.
 
-    In a *plain* problem the followers act as one that minimises the sum of their costs. The
+    In a *linear* problem the followers act as one that minimises the sum of their costs. The
     `follower_` properties describe that one.
     """
 
@@ -134,9 +134,14 @@ class BilevelProblem:
         return None
 
     @cached_property
-    def is_plain(self) -> bool:
+    def is_linear(self) -> bool:
         """Linear, with no duals, and with followers that are independent of each other."""
         return len(self.high_point.products) + len(self.duals) == 0 and self.interaction is None
+
+    @property
+    def has_crossed_bounds(self) -> bool:
+        """Whether the bounds alone make the problem infeasible."""
+        return bool((self.high_point.lower > self.high_point.upper).any())
 
     @cached_property
     def is_pessimistic(self) -> bool:

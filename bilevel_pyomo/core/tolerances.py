@@ -1,4 +1,4 @@
-"""Every tolerance that decides an answer. Most apply to the scaled problem (see `scaling`)."""
+"""Every tolerance that decides an answer. Most apply to the scaled problem (see `presolve`)."""
 
 GAP = 1e-6
 """The default relative gap within which a verified point is optimal."""

@@ -47,7 +47,7 @@ def write_reformulation(reformulation: Reformulation, path: Path) -> None:
 def write_pair(problem: BilevelProblem, path: Path) -> None:
     """Both levels minimise, as MibS expects. Comments keep the senses and constants."""
     _refuse_omitted(problem)
-    if not problem.is_plain or problem.is_pessimistic:
+    if not problem.is_linear or problem.is_pessimistic:
         raise NotApplicableError(
             "An MPS + AUX pair holds only linear, optimistic, independent followers, without duals."
             " Choose a method to write a single-level reformulation instead."

@@ -10,27 +10,28 @@ import numpy as np
 import pyomo.environ as pyo
 from pyomo.common.gc_manager import PauseGC
 
-from ..algorithms.completion import mended, respond_to, with_best_response
-from ..algorithms.description import Description, describe_problem
-from ..algorithms.explanation import Explanation, explain_problem
-from ..algorithms.frontier import Frontier, trace_frontier
-from ..algorithms.options import parse_options
-from ..algorithms.reformulate import reformulate
-from ..algorithms.solve import Settings, Solve
-from ..algorithms.verification import Verification, verify_point
-from ..backends.exact import ExactSolver
+from ..analysis.description import Description, describe_problem
+from ..analysis.explanation import Explanation, explain_problem
+from ..analysis.frontier import Frontier, trace_frontier
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import Clock, Stopped
 from ..core.errors import ModelError, NotApplicableError, OptionError
+from ..core.options import parse_options
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.reformulation import Report
 from ..core.result import Result, Status
+from ..follower.completion import mended, respond_to, with_best_response
+from ..follower.verification import Verification, verify_point
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.instance import read_instance
 from ..formats.solution import Values, read_values
+from ..solving.plan import Settings
+from ..solving.reformulate import reformulate
+from ..solving.solve import read_and_solve, solve_problem
+from ..subproblems.exact import ExactSolver
 from .construction import bilevel_model
 from .extraction import Extraction, extract
 from .survey import leader_maximises
@@ -54,18 +55,21 @@ def solve(
     `time_limit` is in seconds and covers everything. It and Ctrl-C both return the best point
     and a valid bound. `tee` shows progress on standard error. `options` belong to the method.
     """
-    settings = {"time_limit": time_limit, "gap": gap, "threads": threads, "tee": tee}
-    settings["load_solution"] = load_solution
-    run = Solve(method, backend, settings, with_named_big_m(options))
-    try:
-        with run.clock.pacing():
-            extraction = _extract_bilevel(model)
-    except Stopped:
-        return run.out_of_time(leader_maximises(model))
-    result, point = run(extraction.problem, extraction.current_point())
+    extractions: list[Extraction] = []
+
+    def read_model(clock: Clock) -> tuple[BilevelProblem, Floats]:
+        with clock.pacing():
+            extractions.append(_extract_bilevel(model))
+        return extractions[0].problem, extractions[0].current_point()
+
+    given = {"time_limit": time_limit, "gap": gap, "threads": threads, "tee": tee}
+    given |= {"load_solution": load_solution, **with_named_big_m(options)}
+    result, point = read_and_solve(
+        read_model, method, backend, given, lambda: leader_maximises(model)
+    )
     if load_solution and point is not None:
-        extraction.load(point)
-        _load_duals(extraction, result.duals)
+        extractions[0].load(point)
+        _load_duals(extractions[0], result.duals)
     return result
 
 
@@ -143,13 +147,15 @@ def frontier(
         # With a follower that has nothing to choose, this method is one MILP solve.
         nobody = Follower("nobody", np.empty(0, int), np.empty(0, int), np.empty(0), Units())
         problem = replace(problem, followers=(nobody,))
-        method = "value_function" if method == "auto" and problem.is_plain else method
+        method = "value_function" if method == "auto" and problem.is_linear else method
 
     def solve_capped(capped: BilevelProblem) -> tuple[Result, Floats | None]:
         limit = None if time_limit is None else clock.remaining
         # Within the usual gap, a large objective could hide whole points of the curve.
-        gap = tolerances.ROUNDOFF if problem.is_plain else tolerances.GAP
-        return Solve(method, backend, {"time_limit": limit, "gap": gap}, options)(capped)
+        gap = tolerances.ROUNDOFF if problem.is_linear else tolerances.GAP
+        return solve_problem(
+            capped, method, backend, **{"time_limit": limit, "gap": gap, **options}
+        )
 
     names = extraction.levels[0].objective.name, second_objective.name
     tie_solver = ExactSolver(backends_for(backend)[0], Request(clock))

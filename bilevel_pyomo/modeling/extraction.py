@@ -12,15 +12,12 @@ from pyomo.core import Var
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, Matrix
 from ..core.clock import paced
-from ..core.convexity import check_followers
 from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
+from ..presolve.convexity import check_followers
 from .duals import dual_rows, restricted_duals
-from .expressions import (
-    is_integer,
-    shifted_sides,
-)
+from .expressions import is_integer, shifted_sides
 from .generated import check_generated
 from .ownership import owners
 from .reader import Reader

@@ -6,8 +6,8 @@ from typing import Any
 from pyomo.common.collections import ComponentMap
 from pyomo.core import Transformation
 
-from ..algorithms.reformulate import reformulate
 from ..core.errors import ModelError, OptionError
+from ..solving.reformulate import reformulate
 from .extraction import extract
 from .transformed import Transformed, find_transformed
 

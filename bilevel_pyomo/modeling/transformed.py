@@ -10,12 +10,12 @@ from pyomo.core.expr import replace_expressions
 from pyomo.gdp import Disjunction
 from pyomo.mpec import Complementarity, complements
 
-from ..algorithms.reformulate import Refiner
 from ..backends.pyomo_model import add_constraints, add_sos1, add_variables
 from ..core.arrays import Indices, rows_touching
 from ..core.errors import ModelError
 from ..core.program import Program
 from ..core.reformulation import Reformulation, Report
+from ..solving.reformulate import Refiner
 from .construction import objective
 from .extraction import Extraction
 

@@ -4,7 +4,7 @@ import itertools
 import math
 from typing import Any
 
-from ..algorithms.frontier import Frontier
+from ..analysis.frontier import Frontier
 from ..comparison.table import Comparison
 from ..core.errors import NotApplicableError
 from ..core.result import Result

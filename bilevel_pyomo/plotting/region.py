@@ -6,15 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from ..algorithms.oracle import Oracle, UnboundedFollower
-from ..algorithms.solve import Solve
 from ..backends import Request
-from ..backends.exact import ExactSolver
 from ..backends.highs import Highs
 from ..core.arrays import Floats
 from ..core.clock import Clock
 from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem
+from ..follower.oracle import Oracle, UnboundedFollower
+from ..solving.solve import solve_problem
+from ..subproblems.exact import ExactSolver
 from .figures import axes_for, plain_text
 
 _SAMPLES = 241
@@ -27,7 +27,7 @@ def feasible_region(model: Any, ax: Any = None) -> Any:
 
     problem = extract(model).problem
     program, solver = problem.high_point, ExactSolver(Highs(), Request(Clock()))
-    if not problem.is_plain or problem.is_follower_column.tolist() not in (
+    if not problem.is_linear or problem.is_follower_column.tolist() not in (
         [False, True],
         [True, False],
     ):
@@ -65,7 +65,7 @@ def feasible_region(model: Any, ax: Any = None) -> Any:
             "high point",
         ),
         (
-            Solve("auto", "auto", {}, {})(problem)[1],
+            solve_problem(problem)[1],
             {"marker": "*", "color": "C3", "markersize": 16},
             "optimum",
         ),

@@ -14,9 +14,9 @@ import numpy as np
 
 from ..core import tolerances
 from ..core.arrays import Indices, rows_touching
-from ..core.bounds import smallest_activity
 from ..core.problem import BilevelProblem
 from ..core.program import Program
+from ..presolve.bounds import smallest_activity
 from .dual_model import DualModel
 
 

@@ -8,11 +8,11 @@ from functools import cached_property
 
 import numpy as np
 
-from ..backends.exact import ExactSolver
 from ..core.arrays import Floats, Indices, stack
 from ..core.problem import BilevelProblem
 from ..core.reformulation import BigM
-from ..core.scaling import scale
+from ..presolve.scaling import scale
+from ..subproblems.exact import ExactSolver
 from .duality import DualSystem
 from .products import Digits, linearisable
 from .proved_bounds import LP_EFFORT, ProvedBounds, prove_bounds

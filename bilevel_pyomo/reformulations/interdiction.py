@@ -1,4 +1,4 @@
-"""The compact master of an interdiction game (see `core.interdiction`).
+"""The compact master of an interdiction game (see `presolve.interdiction`).
 
 Its columns are the leader's and t, the follower's profit. With z_k = 1 for a switch that is on,
 any feasible response a gives the cut
@@ -22,8 +22,8 @@ import numpy as np
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, Mask, dense, dense_if_small, with_entries
 from ..core.builder import Builder
-from ..core.interdiction import Game
 from ..core.program import Program
+from ..presolve.interdiction import Game
 
 Cut = tuple[Floats, float]
 """`coefficients @ v >= side` over the master's columns."""

@@ -1,4 +1,4 @@
-"""Turn a problem whose products each have a bounded integer factor into a plain one.
+"""Turn a problem whose products each have a bounded integer factor into a linear one.
 
 A product that a follower's choice moves becomes a column of that follower, tied to its factors by
 rows of that follower (see `products`). Its integer factor must be the leader's, and the bounds on
@@ -10,25 +10,25 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backends.exact import ExactSolver
 from ..core.arrays import Indices, entry_rows
-from ..core.bounds import propagate
 from ..core.builder import Builder
 from ..core.problem import BilevelProblem
 from ..core.program import Program
-from ..core.scaling import scale
+from ..presolve.bounds import propagate
+from ..presolve.scaling import scale
+from ..subproblems.exact import ExactSolver
 from .products import Box, Digits, linearisable
 from .proved_bounds import ProvedBounds, tighten_by_lp
 
 
 def linearised(problem: BilevelProblem, solver: ExactSolver) -> BilevelProblem | str:
-    """A scaled, plain problem that starts with the same columns, or why there is none."""
+    """A scaled, linear problem that starts with the same columns, or why there is none."""
     program, names = problem.high_point, problem.column_names
     if len(problem.duals):
         return f"the leader uses the dual {names[problem.duals[0, 0]]}"
     if problem.interaction:
         return f"the followers depend on each other ({problem.interaction})"
-    if problem.is_plain:
+    if problem.is_linear:
         return problem
 
     owners = _product_owners(problem)
@@ -107,12 +107,14 @@ def _rebuilt(
     linear.lower[limits], linear.upper[limits] = whole_box[0][limits], whole_box[1][limits]
     column_names = [f"{group.role}[{key}]" for group in builder.column_groups for key in group.keys]
     row_names = [f"{group.role}[{key}]" for group in builder.row_groups for key in group.keys]
-    plain = BilevelProblem(
+    rebuilt = BilevelProblem(
         linear, problem.units, tuple(followers), names + column_names, problem.row_names + row_names
     )
     if problem.row_factors is not None:
-        plain = replace(plain, row_factors=np.append(problem.row_factors, np.ones(len(row_names))))
-    return scale(plain)
+        rebuilt = replace(
+            rebuilt, row_factors=np.append(problem.row_factors, np.ones(len(row_names)))
+        )
+    return scale(rebuilt)
 
 
 def _product_owners(problem: BilevelProblem) -> Indices:

@@ -10,14 +10,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..backends.exact import ExactSolver
 from ..core import tolerances
 from ..core.arrays import Floats, Indices
-from ..core.bounds import largest_activity, propagate, smallest_activity
 from ..core.builder import Builder
 from ..core.program import Program
 from ..core.rounding import clear_above, round_down, round_up
-from ..core.scaling import is_badly_scaled, scale_program, spreads
+from ..presolve.bounds import largest_activity, propagate, smallest_activity
+from ..presolve.scaling import is_badly_scaled, scale_program, spreads
+from ..subproblems.exact import ExactSolver
 from .dual_structure import structural_bounds
 from .duality import DualSystem
 from .products import add_envelope

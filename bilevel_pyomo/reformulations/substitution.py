@@ -12,7 +12,6 @@ covers toll times flow and price times own output. Finding the combination is an
 import numpy as np
 from scipy import sparse
 
-from ..backends.exact import ExactSolver
 from ..core import tolerances
 from ..core.arrays import (
     Floats,
@@ -25,6 +24,7 @@ from ..core.arrays import (
     stack,
 )
 from ..core.program import Program
+from ..subproblems.exact import ExactSolver
 from .duality import DualSystem
 
 

@@ -1,6 +1,6 @@
 """The value-function reformulation: the high-point program plus one disjunction per response.
 
-A response y' of value `phi = d y'` stays feasible wherever `L x <= h` (see `core.linking`), and
+A response y' of value `phi = d y'` stays feasible wherever `L x <= h` (see `presolve.linking`), and
 there the follower does at least as well. So every bilevel feasible point satisfies
 
     d y <= phi    or    L_i x >= h_i + 1 for some i.
@@ -18,9 +18,9 @@ import numpy as np
 
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, Matrix, as_rows, selection
-from ..core.bounds import largest_activity, smallest_activity
 from ..core.builder import Builder
 from ..core.program import Program
+from ..presolve.bounds import largest_activity, smallest_activity
 
 
 class DisjunctiveMaster:

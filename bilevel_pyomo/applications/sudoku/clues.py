@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ...algorithms.options import parse_options
-from ...algorithms.solve import Settings
 from ...backends import Program, Request
-from ...backends.exact import ExactSolver
 from ...backends.highs import Highs
 from ...core import tolerances
 from ...core.clock import Clock, Stopped
+from ...core.options import parse_options
 from ...core.result import Status
+from ...solving.plan import Settings
+from ...subproblems.exact import ExactSolver
 from .grids import Grid, bits
 from .unavoidable import generate, minimal_within
 

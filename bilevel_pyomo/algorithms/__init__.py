@@ -1,1 +1,0 @@
-"""The searches, the follower oracle, verification and the choice of method."""

@@ -1,1 +1,0 @@
-"""The two algorithms of Xu (2012), which solve a MILP at every node."""

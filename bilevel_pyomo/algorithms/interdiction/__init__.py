@@ -1,1 +1,0 @@
-"""Zero-sum games in which the leader switches follower variables off."""

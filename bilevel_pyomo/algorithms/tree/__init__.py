@@ -1,1 +1,0 @@
-"""Branch and cut in one SCIP tree."""

@@ -1,1 +1,0 @@
-"""Outer loops that approximate the follower's value function."""

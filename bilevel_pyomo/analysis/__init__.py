@@ -1,0 +1,1 @@
+"""Questions about a problem: what it is, why it is infeasible, and what its trade-offs are."""

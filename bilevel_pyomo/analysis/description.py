@@ -1,0 +1,145 @@
+"""What a problem is made of, and which methods are exact for it."""
+
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..backends.protocol import Backend, Request
+from ..backends.registry import backends_for
+from ..core.arrays import Mask
+from ..core.clock import Clock
+from ..core.problem import BilevelProblem
+from ..methods.declaration import Method
+from ..methods.forms import Forms
+from ..methods.requirements import continuous_follower, linearisable
+from ..presolve.noise import without_noise
+from ..presolve.scaling import scale
+from ..presolve.structure import leader_interest
+from ..solving.table import METHODS, by_preference, methods_for
+
+
+@dataclass(frozen=True)
+class LevelSize:
+    """`integer` counts the integer variables that are not binary."""
+
+    continuous: int
+    integer: int
+    binary: int
+    constraints: int
+
+    def __str__(self) -> str:
+        kinds = [
+            (self.continuous, "continuous"),
+            (self.integer, "integer"),
+            (self.binary, "binary"),
+        ]
+        variables = ", ".join(f"{count} {kind}" for count, kind in kinds if count) or "none"
+        return f"variables: {variables}; constraints: {self.constraints}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """`reason` says why a method is not exact here. One that does not even apply declines."""
+
+    applies: bool
+    exact: bool
+    reason: str
+
+
+@dataclass(frozen=True)
+class Description:
+    """`follower` adds up all followers. `auto` is the method that `solve` would choose."""
+
+    leader: LevelSize
+    follower: LevelSize
+    followers: int
+    linking_variables: int
+    coupling_constraints: int
+    structure: tuple[str, ...]
+    methods: dict[str, Verdict]
+    auto: str | None
+
+    def to_dict(self) -> dict[str, Any]:
+        return asdict(self) | {"structure": list(self.structure)}
+
+    def __str__(self) -> str:
+        lines = [
+            f"leader     {self.leader}",
+            f"follower   {self.follower}"
+            + f"; in {self.followers} followers" * (self.followers > 1),
+            f"linking    {self.linking_variables} leader variables enter the follower",
+            f"coupling   {self.coupling_constraints} leader constraints hold follower variables",
+            *(f"structure  {fact}" for fact in self.structure),
+            "methods",
+        ]
+        for name, verdict in self.methods.items():
+            label = "not exact" if verdict.applies else "declines"
+            text = "exact" if verdict.exact else f"{label}: {verdict.reason}"
+            lines.append(f"  {name:<18}{text}" + " (chosen by auto)" * (name == self.auto))
+        return "\n".join(lines)
+
+
+def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Description:
+    backends = backends_for(backend)
+    clock = Clock()
+    with clock.raising_on_ctrl_c():
+        forms = Forms(scale(without_noise(problem)), backends[0], Request(clock))
+        verdicts = {name: _verdict(method, forms, backends) for name, method in METHODS.items()}
+        structure, preferred = _structure(forms), by_preference(methods_for("auto"), forms)
+    is_decided = ~problem.is_follower_column & ~problem.is_product
+    is_decided[problem.duals[:, 0]] = False
+    return Description(
+        leader=_size(problem, is_decided, ~problem.is_follower_row),
+        follower=_size(problem, problem.is_follower_column, problem.is_follower_row),
+        followers=len(problem.followers),
+        linking_variables=len(problem.linking_columns),
+        coupling_constraints=len(problem.coupling_rows),
+        structure=structure,
+        methods=verdicts,
+        auto=next((each.name for each in preferred if verdicts[each.name].applies), None),
+    )
+
+
+def _verdict(method: Method, forms: Forms, backends: list[Backend]) -> Verdict:
+    refusal = method.refusal(forms, backends, {})
+    reason = refusal or method.caveat(forms)
+    return Verdict(refusal is None, reason is None, reason or "")
+
+
+def _size(problem: BilevelProblem, columns: Mask, rows: Mask) -> LevelSize:
+    program = problem.high_point
+    binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
+    kinds = ~program.integer, program.integer & ~binary, binary
+    continuous, integer, binaries = (int((kind & columns).sum()) for kind in kinds)
+    return LevelSize(continuous, integer, binaries, int(rows.sum()))
+
+
+def _structure(forms: Forms) -> tuple[str, ...]:
+    found = []
+    problem = forms.scaled
+    interest = leader_interest(problem) if problem.is_linear else None
+    if interest == 0:
+        found.append("the leader's objective ignores the follower's variables")
+    elif interest is not None:
+        found.append(
+            "zero-sum game" if interest < 0 else "the leader shares the follower's objective"
+        )
+    if not isinstance(forms.game, str):
+        kind = "downward-closed" if forms.game.is_downward_closed else "general"
+        found.append(f"interdiction of a {kind} follower")
+    if fixed := forms.fixed_follower_columns(forms.simplified):
+        found.append(f"{fixed} follower variables have only one optimal value")
+    if forms.compact_dual is not None:
+        found.append("the follower can be replaced by its dual")
+    if problem.interaction:
+        found.append(f"the followers play a Nash game ({problem.interaction})")
+    if len(problem.duals):
+        found.append(f"the leader uses {len(np.unique(problem.duals[:, 0]))} duals")
+    if len(problem.high_point.products):
+        found.append(f"{len(problem.high_point.products)} products of variables")
+        if continuous_follower(forms) is None:
+            found += forms.kkt.report.notes[1:]
+        elif linearisable(forms) is None:
+            found.append("every product is linearised exactly")
+    return tuple(found)

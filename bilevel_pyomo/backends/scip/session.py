@@ -1,0 +1,180 @@
+"""SCIP through PySCIPOpt."""
+
+from typing import Any
+
+import pyscipopt
+from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
+
+from ...core import tolerances
+from ...core.program import Program
+from ..protocol import Capability, Ending, Outcome, Request
+from ..reuse import CallbackGuard, same_structure
+from .lp import ScipLp
+from .model import ScipModel
+from .muting import back_in_python, inside_scip
+
+_ENDINGS = {
+    "optimal": Ending.OPTIMAL,
+    "gaplimit": Ending.OPTIMAL,
+    "infeasible": Ending.INFEASIBLE,
+    "unbounded": Ending.UNBOUNDED,
+    "inforunbd": Ending.INFEASIBLE_OR_UNBOUNDED,
+    "timelimit": Ending.STOPPED,
+    "userinterrupt": Ending.STOPPED,
+}
+_EVENTS = (
+    SCIP_EVENTTYPE.BESTSOLFOUND,
+    SCIP_EVENTTYPE.LPSOLVED,
+    SCIP_EVENTTYPE.NODEFOCUSED,
+    SCIP_EVENTTYPE.PRESOLVEROUND,
+)
+_SMALL_ENTRIES = 5_000
+_QUICK_PARAMETERS = {
+    "conflict/enable": False,
+    "misc/usesymmetry": 0,
+    "misc/usesmalltables": True,
+    "branching/pscost/priority": 100_000,
+    "limits/nodes": 1_000,
+}
+# For a second try, after SCIP has given up on its LP.
+_CAREFUL_PARAMETERS = {
+    "lp/scaling": 2,
+    "lp/presolving": False,
+    "lp/minmarkowitz": 0.999,
+    "lp/fastmip": 0,
+    "lp/refactorinterval": 10,
+    "presolving/donotaggr": True,
+    "presolving/donotmultaggr": True,
+    "separating/maxrounds": 0,
+    "separating/maxroundsroot": 0,
+    "numerics/feastol": tolerances.SOLVER,
+    "limits/nodes": -1,
+}
+
+
+class Scip:
+    name = "scip"
+    capabilities = frozenset({Capability.SOS1, Capability.PRODUCTS, Capability.TREE})
+
+    def session(self) -> "ScipSession":
+        return ScipSession()
+
+
+class ScipSession:
+    def __init__(self) -> None:
+        self._lp: ScipLp | None = None
+        self._model: ScipModel | None = None
+        self._listener = _Listener(_EVENTS)
+        self._is_hard = False
+
+    def __del__(self) -> None:
+        # The model and its plugin refer to each other, which would keep both until a full
+        # garbage collection.
+        if self._model is not None:
+            self._model.scip.free()
+
+    def solve(self, program: Program, request: Request) -> Outcome:
+        if not program.integer.any() and len(program.pairs) + len(program.products) == 0:
+            if self._lp is not None and same_structure(self._lp.program, program):
+                self._lp.update(program)
+            else:
+                self._lp = ScipLp(program)
+            outcome = self._lp.solve(request)
+            if outcome.ending is not Ending.FAILED:
+                return outcome
+            # SCIP proper knows how to coax its LP solver through numerical trouble.
+            self._lp = None
+        outcome = self._solve_model(program, request)
+        if outcome.detail == "nodelimit":
+            # These programs are not small after all.
+            self._is_hard = True
+            self._load(program, request)
+            outcome = self._solve_model(program, request)
+        if outcome.ending is Ending.FAILED:
+            self._load(program, request).scip.setParams(_CAREFUL_PARAMETERS)
+            outcome = self._solve_model(program, request)
+        return outcome
+
+    def _solve_model(self, program: Program, request: Request) -> Outcome:
+        model = self._model
+        if model is not None and model.can_become(program):
+            model.update(program)
+        else:
+            model = self._load(program, request)
+        scip = model.scip
+        model.set_time_limit(request.clock.remaining - model.seconds_to_free)
+        scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
+        self._listener.solving = model, request
+        try:
+            with inside_scip:
+                scip.optimize()
+        except Exception as error:  # PySCIPOpt raises nothing more specific.
+            self._model = None
+            return Outcome(Ending.FAILED, detail=str(error))
+        finally:
+            self._listener.solving = None
+            self._listener.guard.reraise()
+        status = scip.getStatus()
+        ending = _ENDINGS.get(status, Ending.FAILED)
+        return Outcome(ending, model.best_point(), model.dual_bound(), scip.getNNodes(), status)
+
+    def _load(self, program: Program, request: Request) -> ScipModel:
+        if self._model is not None:
+            self._model.scip.free()
+        self._model = model = ScipModel(program)
+        model.branch_first(request.branch_first)
+        events: tuple[Any, ...] = _EVENTS
+        if len(program.products):
+            # At the usual tolerance the bound can end too far from the verified point.
+            model.scip.setParam("numerics/feastol", tolerances.ROUNDOFF)
+            # Spatial branching closes a gap only in the limit.
+            model.scip.setParams(
+                {"limits/gap": tolerances.ROUNDOFF, "limits/absgap": tolerances.SOLVER}
+            )
+        elif request.quick and not self._is_hard:
+            # Such a solve is over before anyone waits for Ctrl-C, and each event costs time.
+            events = _EVENTS[:1] if program.matrix.nnz <= _SMALL_ENTRIES else events
+            model.scip.setPresolve(SCIP_PARAMSETTING.OFF)
+            model.scip.setHeuristics(SCIP_PARAMSETTING.OFF)
+            model.scip.setSeparating(SCIP_PARAMSETTING.OFF)
+            model.scip.setParams(_QUICK_PARAMETERS)
+        else:
+            # On programs of our size, SCIP's default cut rounds cost more than the whole search.
+            model.scip.setSeparating(SCIP_PARAMSETTING.FAST)
+            # Neither looks at the clock, and on dense rows they run for seconds.
+            model.scip.setParams(
+                {"constraints/SOS1/maxtightenbds": 0, "constraints/SOS1/implprop": False}
+            )
+        self._listener = _Listener(events)
+        model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
+        return model
+
+
+class _Listener(pyscipopt.Eventhdlr):
+    """Lets Python run during a solve: that is when it notices Ctrl-C."""
+
+    def __init__(self, events: tuple[Any, ...]) -> None:
+        self._events, self.guard = events, CallbackGuard()
+        self.solving: tuple[ScipModel, Request] | None = None
+
+    def eventinit(self) -> None:
+        for event in self._events:
+            self.model.catchEvent(event, self)
+
+    def eventexec(self, event: Any) -> None:
+        if self.solving is None:
+            return
+        with back_in_python:
+            must_stop = self.guard.call(self._hear, event, *self.solving) or self.guard.error
+        # SCIP refuses an interrupt while it sets up the tree; the next event will do.
+        if must_stop and self.model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
+            self.model.interruptSolve()
+
+    def _hear(self, event: Any, model: ScipModel, request: Request) -> bool:
+        if request.on_point and event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
+            point = model.best_point()
+            if point is not None:
+                request.on_point(point)
+        elif request.on_bound and event.getType() == SCIP_EVENTTYPE.NODEFOCUSED:
+            request.on_bound(model.dual_bound())
+        return request.clock.should_stop()

@@ -1,0 +1,59 @@
+"""Turn keyword options into a validated dataclass."""
+
+import dataclasses
+import difflib
+import numbers
+import types
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_hints
+
+from .errors import OptionError
+
+_Options = TypeVar("_Options")
+
+
+def option_names(kind: Any) -> list[str]:
+    return [field.name for field in dataclasses.fields(kind)]
+
+
+def parse_options(kind: type[_Options], given: Mapping[str, Any], owner: str) -> _Options:
+    reject_unknown(given, option_names(kind), owner)
+    hints = get_type_hints(kind)
+    for name, value in given.items():
+        if not _fits(value, hints[name]):
+            raise OptionError(f"Option {name}={value!r} must be {_wanted(hints[name])}.")
+    return kind(**given)
+
+
+def reject_unknown(given: Iterable[str], known: list[str], owner: str) -> None:
+    for name in given:
+        if name not in known:
+            close = difflib.get_close_matches(name, known, n=1)
+            hint = f"Did you mean {close[0]!r}?" if close else f"It takes: {', '.join(known)}."
+            raise OptionError(f"Unknown option {name!r} for {owner}. {hint}")
+
+
+def _fits(value: Any, hint: Any) -> bool:
+    """Numbers are never negative, and a bool is no number."""
+    if get_origin(hint) in (Union, types.UnionType):
+        return any(_fits(value, part) for part in get_args(hint))
+    if get_origin(hint) is Literal:
+        return isinstance(value, str) and value in get_args(hint)
+    if hint in (int, float):
+        kind: Any = numbers.Integral if hint is int else numbers.Real
+        return isinstance(value, kind) and not isinstance(value, bool) and bool(value >= 0)
+    return hint is Any or isinstance(value, get_origin(hint) or hint)
+
+
+def _wanted(hint: Any) -> str:
+    if get_origin(hint) in (Union, types.UnionType):
+        return " or ".join(map(_wanted, get_args(hint)))
+    if get_origin(hint) is Literal:
+        return "one of " + ", ".join(map(repr, get_args(hint)))
+    words = {
+        bool: "True or False",
+        int: "a whole number that is not negative",
+        float: "a number that is not negative",
+        type(None): "None",
+    }
+    return words.get(hint, f"a {(get_origin(hint) or hint).__name__}")

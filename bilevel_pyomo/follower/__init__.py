@@ -1,0 +1,1 @@
+"""What the followers do at one decision: response, duals, ties and verification."""

@@ -1,0 +1,1 @@
+"""A folder for each method, named as the user names it, and what the methods share."""

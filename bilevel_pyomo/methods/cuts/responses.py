@@ -1,0 +1,70 @@
+"""A pool of follower responses, each giving the disjunction of `reformulations.value_function`:
+
+    d y <= phi    or    L_i x >= h_i + 1 for some i.
+
+Its complement is the improving-solution set of Fischetti, Ljubic, Monaci and Sinnl (2017). Any
+feasible response will do; it need not be optimal. A term that the node's box rules out is dropped.
+"""
+
+import numpy as np
+
+from ...core import tolerances
+from ...core.arrays import Floats, stack
+from ...core.problem import BilevelProblem
+from ...core.rounding import clear_margin
+from ...presolve.linking import LinkingForms
+from .disjunctions import Disjunctions, Terms
+
+_MOST_RESPONSES = 2_000
+_MOST_ENTRIES = 500_000
+
+
+class ResponsePool:
+    """The value term comes last in each disjunction."""
+
+    def __init__(self, problem: BilevelProblem, forms: LinkingForms) -> None:
+        self._forms, self._cost = forms, problem.follower_cost
+        self._terms = Terms(stack(forms.matrix, -self._cost))
+        width = forms.matrix.shape[0] + 1
+        self._sides = np.empty((max(1, min(_MOST_RESPONSES, _MOST_ENTRIES // width)), width))
+        self._added = 0
+
+    def add(self, point: Floats) -> None:
+        """The oldest response makes room for the newest."""
+        sides = self._sides_of(point)
+        if not (self._sides[: self._added] >= sides).all(axis=1).any():
+            self._sides[self._added % len(self._sides)] = sides
+            self._added += 1
+
+    def cheapest_at(self, point: Floats) -> float:
+        """The follower can do at least this well at the point's linking values."""
+        sides = self._sides[: self._added]
+        feasible = (sides[:, :-1] > (self._terms.normals @ point)[:-1] + 0.5).all(axis=1)
+        return -float(sides[feasible, -1].max(initial=-np.inf))
+
+    def disjunction(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions:
+        """The disjunction of the response in `point`, within a box."""
+        sides = self._within(self._sides_of(point)[None], lower, upper)
+        return Disjunctions.of(self._terms.normals, sides)
+
+    def violated(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions | None:
+        activity = self._terms.normals @ point
+        sides, least = self._sides[: self._added], activity + clear_margin(activity)
+        sides = sides[sides[:, -1] >= least[-1]]
+        sides = sides[(sides >= least).all(axis=1)]
+        if len(sides) == 0:
+            return None
+        sides = self._within(sides, lower, upper)
+        certain = np.isinf(sides[:, :-1]).all(axis=1)
+        if certain.any():
+            best = sides[certain][np.argmax(sides[certain, -1])]
+            return Disjunctions.of(self._terms.normals, best[None])
+        return self._terms.most_promising(sides, activity)
+
+    def _sides_of(self, point: Floats) -> Floats:
+        return np.append(self._forms.thresholds(point) + 1.0, -self._cost @ point)
+
+    def _within(self, sides: Floats, lower: Floats, upper: Floats) -> Floats:
+        highest = self._terms.highest(lower, upper)
+        slack = tolerances.FEASIBILITY + tolerances.ROUNDOFF * np.abs(highest)
+        return np.where(highest + slack >= sides, sides, np.inf)

@@ -1,0 +1,153 @@
+"""Choose which cuts to try at a node, and add them."""
+
+import math
+from functools import cached_property
+
+from ...backends.scip.tree import Inequality, Tree
+from ...core.arrays import Floats
+from ...core.program import Program
+from ...follower.oracle import Response
+from ..relaxation import highest_value
+from ..run import Run
+from . import decisions
+from .directions import DirectionPool
+from .disjunctions import Disjunctions
+from .fathoming import Fathomer
+from .options import CutOptions
+from .sep2 import Sep2Responses
+
+_ROOT_ROUNDS, _NODE_ROUNDS = 5, 1
+_LEAST_MERIT = 0.1
+_RETRY_EVERY = 24
+
+
+class _Merit:
+    """The share of its node's gap that a family has lately closed per try.
+
+    A round of cuts costs about as much as a node, so a family that closes little is rested.
+    """
+
+    def __init__(self) -> None:
+        self._average, self._rested = 2 * _LEAST_MERIT, 0
+
+    def is_due(self) -> bool:
+        self._rested += 1
+        return self._average >= _LEAST_MERIT or self._rested >= _RETRY_EVERY
+
+    def record(self, share: float) -> None:
+        self._average += (share - self._average) / 12
+        self._rested = 0
+
+
+class Separator:
+    def __init__(
+        self, run: Run, relaxation: Program, options: CutOptions, fathomer: Fathomer, tree: Tree
+    ) -> None:
+        self._run, self._relaxation, self._options = run, relaxation, options
+        self._fathomer, self._responses, self._tree = fathomer, fathomer.responses, tree
+        self._linking = run.problem.linking_columns
+        self._is_binary = decisions.are_binary(self._linking, relaxation)
+        self._merits = {"solution_cuts": _Merit(), "direction_cuts": _Merit()}
+        self._awaiting: list[str] = []
+        self._value = -math.inf
+
+    def note_progress(self, value: float) -> None:
+        """Credit the last visit's cuts. If the search has moved on, they closed their node."""
+        gap = min(self._run.value - self._value, max(1.0, abs(self._value)))
+        share = min(1.0, (value - self._value) / gap) if self._tree.visits and gap > 0 else 1.0
+        while self._awaiting:
+            self._merits[self._awaiting.pop()].record(share)
+        self._value = value
+
+    def at_fraction(self, point: Floats) -> None:
+        tree = self._tree
+        self._from_pools(point, tree.visits < (_NODE_ROUNDS if tree.depth else _ROOT_ROUNDS))
+
+    def at_integral(self, point: Floats, rounded: Floats, response: Response) -> None:
+        """The point is whole, and its follower values are worse than the response."""
+        options, tree, box = self._options, self._tree, self._tree.box()
+        if options.direction_cuts and self._directions.violated(point, *box) is None:
+            self._directions.learn(rounded, response.point)
+        self._from_pools(point, may_cut=True)
+        if options.roomy_solution_cuts:
+            lasting = self._sep2.find(rounded, response.value, *box)
+            if lasting is not None:
+                self._responses.add(lasting)
+                self._enforce(
+                    "roomy_solution_cuts", self._responses.disjunction(lasting, *box), point
+                )
+        if options.increasing_objective_cuts and self._is_binary:
+            valid = decisions.increasing_objective(
+                self._run.problem,
+                response.point,
+                self._relaxation,
+                self._responses,
+                self._highest_value,
+            )
+            self._add("increasing_objective_cuts", valid, local=False)
+        if options.hypercube_cuts:
+            self._fathomer.fathom(rounded)
+            hypercube = decisions.hypercube(self._linking, rounded, *box)
+            self._enforce("hypercube_cuts", hypercube, point)
+        if options.integer_cuts and self._relaxation.integer.all():
+            cone = tree.cone(point)
+            cut = cone.vertex_cut() if cone else None
+            self._add("integer_cuts", Inequality(*cut) if cut else None)
+
+    def _from_pools(self, point: Floats, may_cut: bool) -> None:
+        tree, box = self._tree, self._tree.box()
+        if self._options.solution_cuts:
+            found = self._responses.violated(point, *box)
+            is_open = found and not self._enforce_linear("solution_cuts", found)
+            if found and is_open and may_cut and self._merits["solution_cuts"].is_due():
+                self._awaiting.append("solution_cuts")
+                self._intersect("solution_cuts", found, point)
+        merit = self._merits["direction_cuts"]
+        if self._options.direction_cuts and not tree.has_acted() and merit.is_due():
+            found = self._directions.violated(point, *box)
+            if found and not self._enforce_linear("direction_cuts", found) and may_cut:
+                self._intersect("direction_cuts", found, point)
+            if tree.has_acted():
+                self._awaiting.append("direction_cuts")
+            elif may_cut and found is None:
+                merit.record(0.0)
+        if not tree.has_acted():
+            while self._awaiting:
+                self._merits[self._awaiting.pop()].record(0.0)
+
+    def _enforce(self, family: str, found: Disjunctions, point: Floats) -> None:
+        if not self._enforce_linear(family, found):
+            self._intersect(family, found, point)
+
+    def _enforce_linear(self, family: str, found: Disjunctions) -> bool:
+        """A disjunction without terms closes the node, and one with a single term is a row."""
+        if found.fewest_terms > 1:
+            return False
+        self._run.statistics[family] += 1
+        if terms := found.shortest():
+            self._tree.require(terms[0])
+        else:
+            self._tree.close()
+        return True
+
+    def _intersect(self, family: str, found: Disjunctions, point: Floats) -> None:
+        cone = self._tree.cone(point)
+        cut = cone.deepest_cut(found.normals, found.sides - found.normals @ point) if cone else None
+        self._add(family, Inequality(*cut) if cut else None)
+
+    def _add(self, family: str, cut: Inequality | None, local: bool = True) -> None:
+        if cut is not None:
+            self._run.statistics[family] += 1
+            self._tree.cut(cut, local)
+
+    @cached_property
+    def _directions(self) -> DirectionPool:
+        return DirectionPool(self._run.problem)
+
+    @cached_property
+    def _sep2(self) -> Sep2Responses:
+        return Sep2Responses(self._run.problem, self._run.solver(quick=True))
+
+    @cached_property
+    def _highest_value(self) -> float:
+        return highest_value(self._run, self._relaxation)

@@ -1,0 +1,253 @@
+"""Knapsack interdiction by combinatorial search, after Weninger and Fukasawa (2023).
+
+A node has decided the first i items, has budget U left, and holds the knapsack table K of those
+that it left free. With W from `bound_table`, its bound is `max_c K(c) + W(i, U, C - c)`, which is
+exact at a leaf unless weights had to be rounded. The search starts again on a finer W whenever it
+has cost as much as that would. Nodes are expanded in batches, as arrays.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, fields
+from typing import Any
+
+import numpy as np
+
+from ...core import tolerances
+from ...core.arrays import Floats, Indices, Mask, dense
+from ...presolve.bounds import one_sided
+from ...reformulations.interdiction import InterdictionMaster
+from ..run import Run
+from .bound_table import BoundTable, later_sums
+
+_LARGEST_PREFIX_TABLES = 20_000_000
+_LARGEST_CAPACITY = 100_000
+_ROUNDED_CAPACITY = 20_000
+_FIRST_TABLE_CELLS = 2_000_000
+_REFINEMENT = 8
+_BATCH_CELLS = 250_000
+_BATCH_OVERHEAD_CELLS = 30_000
+_FIRST_BATCH = 8
+
+
+@dataclass(frozen=True)
+class Knapsack:
+    """Items in search order. `switch` is -1, and `cost` infinite, where none blocks the item."""
+
+    master: InterdictionMaster
+    idle: Floats
+    """The master's point that spends least."""
+    items: Indices
+    switch: Indices
+    cost: Floats
+    weight: Floats
+    profit: Floats
+    budget: float
+    capacity: float
+
+
+def find_knapsack(master: InterdictionMaster) -> Knapsack | None:
+    """Needs one budget, one capacity, 0-1 items and no other cost."""
+    game, program = master.game, master.program
+    is_open = (program.lower < program.upper)[:-1]
+    leader_rows, budgets = one_sided(program)
+    is_limit = np.diff(leader_rows.indptr) > 0
+    if not (
+        game.is_downward_closed
+        and len(game.sides) == 1
+        and is_limit.sum() <= 1
+        and (budgets[~is_limit] >= 0).all()
+        and (game.is_integer & (game.most == 1)).all()
+        and not program.cost[:-1][is_open].any()
+        and (game.blocks.sum(axis=0) <= 1).all()
+        and len(np.unique(game.switches)) == game.blocks.nnz
+    ):
+        return None
+    weight, spending = dense(game.rows)[0], dense(leader_rows).sum(axis=0)
+    idle = np.select([spending > 0, spending < 0], [program.lower, program.upper], 0.0)
+    idle = np.clip(idle, program.lower, program.upper)
+    if np.isinf(idle).any():
+        return None
+
+    switch, cost = np.full(len(weight), -1), np.full(len(weight), np.inf)
+    switch[game.blocks.indices] = np.arange(len(game.switches))
+    cost[game.blocks.indices] = np.maximum(spending[master.switches] * game.on_sense, 0.0)
+    # An item that costs nothing to block is always blocked.
+    for free in switch[cost == 0]:
+        idle[master.switches[free]] = game.on_values[free]
+    items = np.flatnonzero((cost > 0) & (game.profit > 0) & (weight <= game.sides[0]))
+    ratio = game.profit[items] / np.maximum(weight[items], tolerances.ROUNDOFF)
+    items = items[np.lexsort((-cost[items], -weight[items], -ratio))]
+    budget = float(budgets[is_limit].sum() - spending @ idle)
+    arrays = items, switch[items], cost[items], weight[items], game.profit[items]
+    return Knapsack(master, idle, *arrays, budget, float(game.sides[0]))
+
+
+def solve_knapsack(run: Run, knapsack: Knapsack, megabytes: float, dominance: bool) -> None:
+    if knapsack.budget >= -tolerances.FEASIBILITY:
+        _Search(run, knapsack, dominance).run(megabytes)
+
+
+@dataclass(frozen=True)
+class _Batch:
+    """Nodes of one depth. `prefixes[:, c]` is the best profit that leaves c of the capacity."""
+
+    prefixes: Floats
+    budgets: Floats
+    cheapest_skipped: Floats
+    blocked: Mask
+    bounds: Floats
+
+    def __getitem__(self, nodes: Any) -> "_Batch":
+        return _Batch(*(getattr(self, each.name)[nodes] for each in fields(self)))
+
+
+class _Search:
+    def __init__(self, run: Run, knapsack: Knapsack, dominance: bool) -> None:
+        self._run, self._knapsack = run, knapsack
+        cost, weight, profit = knapsack.cost, knapsack.weight, knapsack.profit
+        self._profit = profit.astype(_smallest_type(profit))
+        # Weights that are too fine for the prefix tables are rounded up, which keeps every bound.
+        room = _LARGEST_PREFIX_TABLES // (len(weight) + 1)
+        is_whole = bool((weight == np.rint(weight)).all())
+        self._is_exact = is_whole and knapsack.capacity <= min(_LARGEST_CAPACITY, room)
+        step = 1.0 if self._is_exact else (knapsack.capacity or 1.0) / min(_ROUNDED_CAPACITY, room)
+        self._weight = np.ceil(weight / step).astype(int)
+        self._capacity = int(knapsack.capacity / step)
+        self._best = math.inf
+        master = knapsack.master
+        self._base = float(master.program.cost[:-1] @ knapsack.idle[:-1]) + master.offset
+        self._later_costs = later_sums(cost)
+        # Blocking a cheaper, lighter, more profitable item instead never hurts the leader.
+        self._dominators = [
+            np.flatnonzero(((cost <= cost[j]) & (weight <= weight[j]) & (profit >= profit[j]))[:j])
+            if dominance
+            else np.empty(0, dtype=int)
+            for j in range(len(cost))
+        ]
+
+    def run(self, megabytes: float) -> None:
+        knapsack = self._knapsack
+        most_cells = megabytes * 2**20 / self._profit.itemsize
+        cells = min(_FIRST_TABLE_CELLS, most_cells)
+        while True:
+            capacity = self._useful_capacity()
+            items = knapsack.cost, self._weight, self._profit
+            table = BoundTable(*items, knapsack.budget, capacity, cells, self._run.clock)
+            is_last = table.is_exact or cells >= most_cells
+            cells = min(cells * _REFINEMENT, most_cells)
+            if self._search(table, capacity, math.inf if is_last else cells):
+                return
+            del table
+            self._run.statistics["table_refinements"] += 1
+
+    def _useful_capacity(self) -> int:
+        """A follower that can fill more than this already earns as much as under the incumbent."""
+        if self._best == math.inf or len(self._weight) == 0:
+            return self._capacity
+        enough = self._best * (self._weight / self._profit).max() + self._weight.max()
+        return min(self._capacity, math.ceil(enough))
+
+    def _search(self, table: BoundTable, capacity: int, allowed_work: float) -> bool:
+        """Depth first. False if the work, in table cells, ran out."""
+        run, count, width = self._run, len(self._profit), capacity + 1
+        prefixes = np.zeros((1, width), self._profit.dtype)
+        budgets = np.array([self._knapsack.budget])
+        bounds = table.bounds(0, prefixes, budgets)
+        root = _Batch(prefixes, budgets, np.array([np.inf]), np.zeros((1, count), bool), bounds)
+        stack, work = [(0, root)], 0
+        for step in itertools.count():
+            if not stack or (work > allowed_work and self._best < math.inf):
+                break
+            if step % 64 == 0:
+                run.raise_bound(self._value(min(self._best, *(b.bounds[0] for _, b in stack))))
+                run.clock.check()
+            depth, batch = stack.pop()
+            # The first dive is narrow, to reach a leaf early.
+            size = _FIRST_BATCH if step <= count else max(_BATCH_CELLS // (width + count), 2)
+            alive = int(np.searchsorted(batch.bounds, self._best - tolerances.ROUNDOFF))
+            if alive > size:
+                stack.append((depth, batch[size:alive]))
+            batch = batch[: min(size, alive)]
+            if alive and depth == count:
+                self._offer(batch.blocked[0])
+                if len(batch.bounds) > 1:
+                    stack.append((depth, batch[1:]))
+            elif alive:
+                run.statistics["nodes"] += len(batch.bounds)
+                work += len(batch.bounds) * width + _BATCH_OVERHEAD_CELLS
+                children = self._promising(table, depth + 1, self._children(depth, batch))
+                if len(children.bounds):
+                    stack.append((depth + 1, children))
+        return not stack
+
+    def _children(self, item: int, batch: _Batch) -> _Batch:
+        cost, weight = self._knapsack.cost[item], self._weight[item]
+        may_block = batch.budgets >= cost - tolerances.FEASIBILITY / 2
+        may_block &= batch.blocked[:, self._dominators[item]].all(axis=1)
+        blocking = batch[may_block]
+        blocking.blocked[:, item] = True
+        # Some optimum leaves too little budget to block any further item.
+        cheapest = np.minimum(batch.cheapest_skipped, cost)
+        may_skip = batch.budgets - self._later_costs[item + 1] < cheapest
+        skipping = batch[may_skip]
+        prefixes = skipping.prefixes
+        fitting = prefixes[:, : max(prefixes.shape[1] - weight, 0)]
+        np.maximum(fitting, prefixes[:, weight:] + self._profit[item], out=fitting)
+        return _Batch(
+            np.concatenate([blocking.prefixes, prefixes]),
+            np.concatenate([blocking.budgets - cost, skipping.budgets]),
+            np.concatenate([blocking.cheapest_skipped, cheapest[may_skip]]),
+            np.concatenate([blocking.blocked, skipping.blocked]),
+            np.concatenate([blocking.bounds, skipping.bounds]),
+        )
+
+    def _promising(self, table: BoundTable, depth: int, batch: _Batch) -> _Batch:
+        """The nodes that may still improve, best bound first."""
+        bounds = batch.bounds
+        np.maximum(bounds, table.bounds(depth, batch.prefixes, batch.budgets), out=bounds)
+        order = np.lexsort((-batch.budgets, bounds))
+        return batch[order[: np.count_nonzero(bounds < self._best - tolerances.ROUNDOFF)]]
+
+    def _offer(self, blocked: Mask) -> None:
+        knapsack, master = self._knapsack, self._knapsack.master
+        game, decision = master.game, knapsack.idle.copy()
+        on = knapsack.switch[blocked]
+        decision[master.switches[on]] = game.on_values[on]
+        point = master.expand(decision)
+        if self._is_exact:
+            chosen = knapsack.items[self._best_items(np.flatnonzero(~blocked))]
+            point[game.items[chosen]] += game.sense[chosen]
+            self._run.statistics["follower_solves"] += 1
+        elif response := self._run.oracle.respond(point):
+            point = response.point
+        self._best = min(self._best, float(game.profit @ game.amounts(point)))
+        self._run.offer(point)
+
+    def _best_items(self, free: Indices) -> list[int]:
+        """The follower's optimum, by dynamic programming."""
+        best = np.zeros(self._capacity + 1, self._profit.dtype)
+        takes = np.zeros((len(free), len(best)), dtype=bool)
+        for taken, item in zip(takes, free, strict=True):
+            weight = self._weight[item]
+            with_item = best[: len(best) - weight] + self._profit[item]
+            taken[weight:] = with_item > best[weight:]
+            np.maximum(best[weight:], with_item, out=best[weight:])
+        chosen, room = [], self._capacity
+        for taken, item in zip(takes[::-1], free[::-1], strict=True):
+            if taken[room]:
+                chosen.append(item)
+                room -= self._weight[item]
+        return chosen
+
+    def _value(self, profit: float) -> float:
+        return self._base + self._knapsack.master.game.weight * float(profit)
+
+
+def _smallest_type(profit: Floats) -> Any:
+    """No table entry exceeds the total profit."""
+    if (profit == np.rint(profit)).all():
+        for kind in (np.int16, np.int32):
+            if profit.sum() <= np.iinfo(kind).max:
+                return kind
+    return np.float64

@@ -1,0 +1,59 @@
+"""Solve a single-level reformulation, and offer its points and its bound to the run."""
+
+import math
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats
+from ..core.builder import Builder
+from ..core.program import Program
+from ..core.reformulation import Reformulation
+from ..subproblems.exact import ExactSolver
+from .run import Run, UnboundedProblem
+
+
+def solve_reformulation(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:
+    """Solve a reformulation whose first columns are those of the run's problem."""
+    program, whole = _with_far_slacks_loose(reformulation.builder), run.problem.high_point
+    polisher = run.solver()
+    run.assumptions = reformulation.report.assumptions
+    if run.assumptions:
+        run.raise_bound(polisher.solve_linear(whole).value)
+
+    def consider(point: Floats) -> None:
+        if run.cannot_improve(float(program.cost @ point)):
+            return
+        for candidate in (polisher.polished(program, point), point):
+            if candidate is not None:
+                own = whole.rounded(candidate[: whole.width])
+                if run.cannot_improve(float(whole.cost @ own)) or run.try_point(own):
+                    return
+
+    try:
+        on_bound = None if run.assumptions else run.raise_bound
+        optimum = solver.solve(program, run.value, consider, on_bound)
+    finally:
+        run.statistics["nodes"] += solver.nodes
+    if optimum.value == -math.inf:
+        raise UnboundedProblem
+    run.is_exhaustive = not run.assumptions
+    if optimum.point is not None:
+        consider(optimum.point)
+        # The proof reaches only as far as the program's optimum, whatever became of its point.
+        run.is_exhaustive = False
+        if not run.assumptions:
+            run.raise_bound(optimum.value)
+
+
+def _with_far_slacks_loose(builder: Builder) -> Program:
+    """Let the slack of a huge side be too large, which only asks more of its multiplier.
+
+    From the equation, a solver would compute a modest variable as 1e9 less its slack.
+    """
+    program = builder.program()
+    is_far = np.zeros(builder.height, dtype=bool)
+    for group in builder.row_groups:
+        is_far[group.positions] = group.role.startswith("define_slack")
+    is_far &= abs(program.row_lower) >= tolerances.WIDEST_RANGE
+    return program.but(row_lower=np.where(is_far, -np.inf, program.row_lower))

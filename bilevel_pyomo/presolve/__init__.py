@@ -1,0 +1,1 @@
+"""What follows from the coefficients: scaling, units, bounds and structure."""

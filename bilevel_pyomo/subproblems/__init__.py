@@ -1,0 +1,1 @@
+"""Answers that can be trusted, from any backend."""

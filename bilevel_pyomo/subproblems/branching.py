@@ -1,0 +1,62 @@
+"""What `search` branches on."""
+
+import math
+
+import numpy as np
+
+from ..core import tolerances
+from ..core.arrays import Floats, Indices, rows_touching
+from ..core.errors import SolverError
+from ..core.program import Program
+
+Change = tuple[int, float, float]
+"""A column and its new bounds."""
+
+
+def open_pairs(node: Program) -> Indices:
+    return node.pairs[(node.upper[node.pairs] > 0).all(axis=1)]
+
+
+def smaller_members(pairs: Indices, point: Floats) -> Indices:
+    return np.where(point[pairs[:, 0]] <= point[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
+
+
+def pair_violation(node: Program, point: Floats) -> float:
+    return float(point[node.pairs].min(axis=1).max()) if len(node.pairs) else 0.0
+
+
+def branch_on_pair(node: Program, point: Floats) -> list[Change]:
+    """On the open pair with the largest product, its smaller member first."""
+    pairs = open_pairs(node)
+    pair = pairs[np.argmax(np.maximum(point[pairs], 0.0).prod(axis=1))]
+    return [(int(column), 0.0, 0.0) for column in pair[np.argsort(point[pair])]]
+
+
+def branch_on_fraction(node: Program, point: Floats) -> list[Change]:
+    """On the integer column that is farthest from whole, towards the nearer value first."""
+    column = int(np.argmax(node.integer * abs(point - np.rint(point))))
+    below = math.floor(point[column])
+    children = [(column, -math.inf, float(below)), (column, below + 1.0, math.inf)]
+    return children if point[column] - below < 0.5 else children[::-1]
+
+
+def branch_on_leak(node: Program, point: Floats) -> list[Change]:
+    """For a point that is feasible only by a tolerance."""
+    pairs, rounded = open_pairs(node), node.rounded(point)
+    candidates = node.integer & (node.lower < node.upper)
+    if (point[pairs] > 0).all(axis=1).any() or (len(pairs) and not candidates.any()):
+        return branch_on_pair(node, point)
+    if not candidates.any():
+        # No continuous column can mend a row that holds none.
+        is_open = node.lower < node.upper
+        if not (
+            is_open.any() and rows_touching(node.matrix, is_open)[node.broken_rows(rounded)].all()
+        ):
+            return []
+        raise SolverError("A subproblem is too badly scaled to be solved within the tolerances.")
+    weight = np.abs(node.cost) + abs(node.matrix).sum(axis=0)
+    in_broken_row = abs(node.matrix[node.broken_rows(rounded)]).sum(axis=0)
+    suspicion = weight * np.abs(point - rounded) + tolerances.RATIONAL * in_broken_row
+    column = int(np.argmax(np.where(candidates, suspicion, -1.0)))
+    value = float(rounded[column])
+    return [(column, value, value), (column, -math.inf, value - 1), (column, value + 1, math.inf)]
