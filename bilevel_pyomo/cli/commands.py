@@ -33,7 +33,9 @@ def solve(given: Namespace) -> int:
         loads.append(load(given.file, given.aux, given.relax, clock))
         return loads[0].problem, loads[0].point
 
-    result, _ = read_and_solve(read, given.method, given.backend, settings | _options(given.option))
+    options = settings | _options(given.option)
+    result, point = read_and_solve(read, given.method, given.backend, options)
+    result = loads[0].restated(result, point) if loads else result
     nonzero = [
         f"  {_printable(name)} = {value:.10g}" for name, value in result.values.items() if value
     ]

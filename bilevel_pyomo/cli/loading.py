@@ -1,22 +1,26 @@
 """A FILE argument as a problem."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..core.arrays import Floats
 from ..core.clock import Clock
 from ..core.errors import OptionError
 from ..core.problem import BilevelProblem
+from ..core.result import Result
 from ..formats.instance import read_instance
 from ..modeling.script import model_in
 
 
 @dataclass(frozen=True)
 class Loaded:
-    """`point` holds the values that a Python file left in its model."""
+    """A problem, the values that a Python file left in its model, and how to report a result."""
 
     problem: BilevelProblem
     point: Floats | None
+    restated: Callable[[Result, Floats | None], Result] = lambda result, _: result
 
 
 def load(path: Path, aux: Path | None, relax: bool, clock: Clock | None = None) -> Loaded:
@@ -25,13 +29,16 @@ def load(path: Path, aux: Path | None, relax: bool, clock: Clock | None = None) 
     if path.suffix.lower() == ".py":
         if aux is not None:
             raise OptionError("--aux goes with an MPS file, not with a Python file.")
-        from ..modeling.extraction import extract  # Pyomo is slow to import.
+        # Pyomo is slow to import.
+        from ..modeling.evaluation import restated_result
+        from ..modeling.extraction import extract
 
         model = model_in(path)
         with clock.pacing():
             extraction = extract(model)
-        problem, point = extraction.problem, extraction.current_point()
+        restated = partial(restated_result, extraction)
+        loaded = Loaded(extraction.problem, extraction.current_point(), restated)
     else:
         with clock.pacing():
-            problem, point = read_instance(path, aux), None
-    return Loaded(problem.relaxed() if relax else problem, point)
+            loaded = Loaded(read_instance(path, aux), None)
+    return Loaded(loaded.problem.relaxed(), loaded.point) if relax else loaded

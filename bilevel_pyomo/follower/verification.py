@@ -79,7 +79,7 @@ class Verifier:
         offsets, units = self.coordinates.offsets, self.coordinates.units
         self._precision = tolerances.RATIONAL * abs(offsets) / units
         # Rows and bounds are tested in the finer of the user's unit and the fitted one.
-        self._fine = Coordinates(np.zeros(len(units)), _finer_units(problem, units))
+        self._fine = replace(Coordinates.users(problem), units=_finer_units(problem, units))
         is_same = not offsets.any() and (self._fine.units == units).all()
         self._rows = (self.scaled if is_same else self._fine.scaled(problem)).high_point
 
@@ -118,7 +118,7 @@ class Verifier:
             failures += self.multipliers.failures(scaled_point, self.solver)
         if problem.is_pessimistic and not failures:
             failures = self._pessimistic_failures(scaled_point)
-        objective = problem.units.to_user(program.cost @ point)
+        objective = self.scaled.units.to_user(self.scaled.high_point.cost @ scaled_point)
         report = Verification(tuple(failures), objective, achieved, optima)
         if worst_case and report:
             worst, at_risk = self._worst_case(scaled_point, self.followers)

@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import cached_property
 
 from ..backends.protocol import Backend, Optimum, Request
+from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS
 from ..core.problem import BilevelProblem
-from ..core.program import value_tolerance
 from ..follower.oracle import Oracle, Response
 from ..follower.restricted import Restricted
 from ..follower.verification import Verification, Verifier
@@ -107,7 +107,8 @@ class Run:
     def cannot_improve(self, value: float) -> bool:
         if self.point is None:
             return value == math.inf
-        return value >= self.value - value_tolerance(self.problem.high_point.cost, self.point) / 4
+        terms = float(abs(self.problem.high_point.cost) @ abs(self.point))
+        return value >= self.value - tolerances.FEASIBILITY / 4 - tolerances.ARITHMETIC * terms
 
     def offer(self, point: Floats) -> None:
         """Propose a point that the search counts on. It is kept only once verified."""

@@ -33,6 +33,7 @@ from ..solving.reformulate import reformulate
 from ..solving.solve import read_and_solve, solve_problem
 from ..subproblems.exact import ExactSolver
 from .construction import bilevel_model
+from .evaluation import restated_result, restated_verification
 from .extraction import Extraction, extract
 from .survey import leader_maximises
 from .transformations import reformulation, with_named_big_m
@@ -70,7 +71,7 @@ def solve(
     if load_solution and point is not None:
         extractions[0].load(point)
         _load_duals(extractions[0], result.duals)
-    return result
+    return result if point is None else restated_result(extractions[0], result, point)
 
 
 def verify(model: Any, backend: str | Backend = "auto", worst_case: bool = False) -> Verification:
@@ -97,7 +98,7 @@ def respond(model: Any, backend: str | Backend = "auto") -> Verification:
     if point is not None:
         extraction.load(point)
         _load_duals(extraction, duals)
-    return report
+    return restated_verification(extraction, report)
 
 
 def describe(model: Any, backend: str | Backend = "auto") -> Description:
@@ -246,6 +247,7 @@ def _extract_any(model: Any) -> Extraction:
 def _verify(extraction: Extraction, backend: str | Backend, worst_case: bool) -> Verification:
     """Pyomo evaluates the parts of the leader that the arrays leave out."""
     report = verify_point(extraction.problem, extraction.current_point(), backend, worst_case)
+    report = restated_verification(extraction, report)
     for part in extraction.omitted if report.objective is not None else ():
         if part.ctype is pyo.Objective:
             report = replace(report, objective=pyo.value(part))

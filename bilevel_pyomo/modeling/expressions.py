@@ -11,7 +11,7 @@ from pyomo.core.expr import native_numeric_types, native_types
 from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Floats, Indices, Matrix, entry_rows
+from ..core.arrays import Floats, Indices, Matrix, entry_rows, reduce_rows
 from ..core.errors import ModelError, NotApplicableError
 from ..core.rounding import denoised
 from .terms import Terms, evaluated, fixed_value, restored
@@ -118,7 +118,16 @@ def shifted_sides(sides: list[Sides], rows: Expressions, matrix: Matrix) -> tupl
     is_near = (excess > 0) & (excess <= allowance(sizes)) & (np.diff(matrix.indptr) == 0)[:, None]
     is_forgiven = is_near.any(axis=1)
     is_near |= (is_forgiven & (shifted[:, 0] == shifted[:, 1]))[:, None]
-    return np.where(is_near, 0.0, denoised(shifted, blurs)), np.flatnonzero(is_forgiven)
+    shifted = np.where(is_near, 0.0, denoised(shifted, blurs))
+    # Stray terms beside such values would be scaled up, and with them the solver's error.
+    constants, largest = (
+        np.array(rows.constants),
+        reduce_rows(np.maximum, matrix, abs(matrix.data), 0.0),
+    )
+    scales = np.minimum(np.array(rows.sizes), 1.0) * (constants != np.rint(constants))
+    is_stray = (largest > 0) & (largest <= tolerances.TINY * scales)
+    shifted[is_stray] += np.outer(tolerances.SOLVER * scales[is_stray], [-1.0, 1.0])
+    return shifted, np.flatnonzero(is_forgiven)
 
 
 def allowance(size: Any) -> Any:

@@ -7,66 +7,99 @@ roundoff. Units are powers of two, so a change of units is exact.
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Floats, with_entries
+from ..core.arrays import Floats, Indices, Matrix, as_rows, selection, with_entries
 from ..core.problem import BilevelProblem, Follower
-from ..core.rounding import difference
+from ..core.program import NO_PRODUCTS
+from ..core.rounding import difference, sum_of_products
 from .magnitudes import dual_magnitudes, evident_magnitudes, fitted_magnitudes
 from .scaling import scale
 
 # As powers of two: the magnitudes that need no new unit, without and with products, and the aim.
 _FINE, _FINE_WITH_PRODUCTS, _AIM = (-3, 14), (-1, 10), 3
 _ALIKE = 5
+_MOST_TARGETS = 1_000
 
 
 @dataclass(frozen=True)
 class Coordinates:
-    """The user's point is `offsets + units * point`."""
+    """The user's point is `offsets + units * point`, but for the `products` of its columns."""
 
     offsets: Floats
     units: Floats
+    products: Indices
 
     @staticmethod
     def users(problem: BilevelProblem) -> "Coordinates":
-        return Coordinates(np.zeros(problem.high_point.width), np.ones(problem.high_point.width))
+        """Return the coordinates in which the problem was written."""
+        program = problem.high_point
+        return Coordinates(np.zeros(program.width), np.ones(program.width), program.products)
 
     @staticmethod
     def natural(problem: BilevelProblem) -> "Coordinates":
+        """Fit origins and units to the problem's numbers."""
         shifted = replace(Coordinates.users(problem), offsets=_offsets(problem))
         return replace(shifted, units=_natural_units(shifted.applied_to(problem)))
 
     def to_user(self, point: Floats) -> Floats:
-        """Any columns past the problem's own are dropped."""
-        return self.offsets + self.units * point[: len(self.units)]
+        """Convert a point to the user's. Any columns past the problem's own are dropped."""
+        return self._multiplied(self.offsets + self.units * point[: len(self.units)])
 
     def from_user(self, point: Floats) -> Floats:
-        return (point - self.offsets) / self.units
+        return self._multiplied((point - self.offsets) / self.units)
 
     def scaled(self, problem: BilevelProblem) -> BilevelProblem:
         """The problem in these coordinates, with its rows and objectives scaled."""
-        return scale(self.applied_to(problem), written=problem)
+        shifted = self._shifted(problem)
+        return scale(self._in_units(shifted), written=shifted)
 
     def applied_to(self, problem: BilevelProblem) -> BilevelProblem:
-        """The followers' objectives keep their optima, but not their constants."""
-        if (self.units == 1).all() and not self.offsets.any():
+        """Rewrite the problem. The followers' objectives keep their optima, not their values."""
+        return self._in_units(self._shifted(problem))
+
+    def _multiplied(self, point: Floats) -> Floats:
+        point[self.products[:, 0]] = point[self.products[:, 1]] * point[self.products[:, 2]]
+        return point
+
+    def _shifted(self, problem: BilevelProblem) -> BilevelProblem:
+        """Move the origin. A product `a b` becomes `a' b' + a0 b' + b0 a' + a0 b0`."""
+        if not self.offsets.any():
+            return problem
+        program, width = problem.high_point, len(self.offsets)
+        origin, (result, first, second) = self._multiplied(self.offsets.copy()), self.products.T
+        slopes = selection(first, width, origin[second]) + selection(second, width, origin[first])
+        change = selection(np.arange(width), width) + selection(result, width).T @ slopes
+        moved = program.shifted(program.matrix @ origin, abs(program.matrix) @ abs(origin)).but(
+            cost=sum_of_products(as_rows(program.cost), change).toarray()[0],
+            lower=difference(program.lower, self.offsets, abs(self.offsets)),
+            upper=difference(program.upper, self.offsets, abs(self.offsets)),
+            matrix=sum_of_products(program.matrix, change),
+        )
+        units = replace(problem.units, constant=problem.units.to_user(program.cost @ origin))
+        shift = replace(self, units=np.ones(width))
+        followers = tuple(
+            shift._moved(_with_costs_changed(each, change)) for each in problem.followers
+        )
+        return replace(problem, high_point=moved, units=units, followers=followers)
+
+    def _in_units(self, problem: BilevelProblem) -> BilevelProblem:
+        if (self.units == 1).all():
             return problem
         program, matrix = problem.high_point, problem.high_point.matrix
-        constant = problem.units.to_user(program.cost @ self.offsets)
-        moved = program.shifted(matrix @ self.offsets, abs(matrix) @ abs(self.offsets)).but(
+        moved = program.but(
             cost=program.cost * self.units,
-            lower=difference(program.lower, self.offsets, abs(self.offsets)) / self.units,
-            upper=difference(program.upper, self.offsets, abs(self.offsets)) / self.units,
+            lower=program.lower / self.units,
+            upper=program.upper / self.units,
             matrix=with_entries(matrix, matrix.data * self.units[matrix.indices]),
         )
-        followers = tuple(map(self._moved, problem.followers))
-        units = replace(problem.units, constant=constant)
-        return replace(
-            problem, high_point=moved, units=units, followers=followers, column_units=self.units
-        )
+        stretch = replace(self, offsets=np.zeros(program.width))
+        followers = tuple(map(stretch._moved, problem.followers))
+        return replace(problem, high_point=moved, followers=followers, column_units=self.units)
 
     def _moved(self, follower: Follower) -> Follower:
-        own = Coordinates(self.offsets[follower.columns], self.units[follower.columns])
+        own = Coordinates(self.offsets[follower.columns], self.units[follower.columns], NO_PRODUCTS)
 
         def oracle(point: Floats) -> Floats | None:
             values = follower.oracle(self.to_user(point)) if follower.oracle else None
@@ -106,10 +139,42 @@ def _natural_units(problem: BilevelProblem) -> Floats:
     return 2.0 ** np.where(problem.is_product, powers[problem.factors].sum(axis=1), powers)
 
 
+def _with_costs_changed(follower: Follower, change: Matrix) -> Follower:
+    cost = np.zeros(change.shape[0])
+    cost[follower.columns], cost[follower.other_columns] = follower.cost, follower.other_cost
+    cost = sum_of_products(as_rows(cost), change).toarray()[0]
+    others = np.setdiff1d(np.flatnonzero(cost), follower.columns)
+    return replace(
+        follower, cost=cost[follower.columns], other_columns=others, other_cost=cost[others]
+    )
+
+
 def _offsets(problem: BilevelProblem) -> Floats:
-    """The level of each column that varies little around a large one, as time stamps do."""
+    """The level of each column that varies little around a large one.
+
+    Bounds show that for time stamps. A large target that the leader tracks is such a level too,
+    since the terms of its square would cancel all digits of the objective.
+    """
     program = problem.high_point
     level = np.rint(np.clip(0.0, program.lower, program.upper))
     is_far = abs(level) > tolerances.SAFE_BIG_M * np.maximum(program.upper - program.lower, 1.0)
-    is_far[program.products.ravel()] = is_far[problem.duals[:, 0]] = False
-    return np.where(is_far, level, 0.0)
+    offsets = np.where(is_far, level, _targets(problem))
+    offsets[program.products[:, 0]] = offsets[problem.duals[:, 0]] = 0.0
+    return offsets
+
+
+def _targets(problem: BilevelProblem) -> Floats:
+    """The minimiser of the leader's convex terms, if there they all but cancel the constant."""
+    program, none = problem.high_point, np.zeros(problem.high_point.width)
+    result, first, second = program.products.T
+    curved = np.unique(program.products[program.cost[result] != 0, 1:])
+    constant = problem.units.constant / problem.units.factor
+    if not 0 < len(curved) <= _MOST_TARGETS or constant < tolerances.WIDEST_RANGE:
+        return none
+    half = sparse.csr_array((program.cost[result], (first, second)), shape=(program.width,) * 2)
+    hessian = (half + half.T)[curved][:, curved].toarray()
+    targets = none.copy()
+    targets[curved] = np.rint(np.linalg.lstsq(hessian, -program.cost[curved])[0])
+    targets = program.rounded(targets) * np.isin(np.arange(program.width), curved)
+    left = constant + program.cost @ program.with_products(targets)
+    return targets if abs(left) <= tolerances.CLEAR * constant else none

@@ -20,12 +20,12 @@ from ..core.arrays import (
 )
 from ..core.problem import BilevelProblem, Follower
 
-# What an unbounded variable is taken to reach.
-_UNBOUNDED_REACH = 1e4
+# An unbounded variable is taken to reach the largest side, and at least this.
+_LEAST_OPEN_REACH = 1e4
 
 
 def without_noise(problem: BilevelProblem) -> BilevelProblem:
-    """The problem without the terms that can change no row or objective by more than roundoff."""
+    """The problem without the terms that can change no row or objective by what a solver sees."""
     program = problem.high_point
     costs = [
         program.cost,
@@ -71,7 +71,12 @@ def _is_noise(rows: Matrix, problem: BilevelProblem) -> Mask:
     program, sizes = problem.high_point, abs(rows.data)
     reach = reaches(problem, program.lower, program.upper)
     is_open = (reach >= tolerances.INFINITY) & ~problem.is_product
-    terms = sizes * np.where(is_open, _UNBOUNDED_REACH, reach)[rows.indices]
-    largest = np.minimum(reduce_rows(np.maximum, rows, terms, 0.0), 1.0)[entry_rows(rows)]
-    is_lost = (sizes <= tolerances.ROUNDOFF) & (terms <= tolerances.ROUNDOFF * largest)
-    return is_lost | ((sizes <= tolerances.RATIONAL) & ~problem.is_product[rows.indices])
+    sides = abs(np.append(program.row_lower, program.row_upper))
+    far = sides[np.isfinite(sides)].max(initial=_LEAST_OPEN_REACH)
+    terms = sizes * np.where(is_open, far, reach)[rows.indices]
+    largest = reduce_rows(np.maximum, rows, np.minimum(terms, sizes), 0.0)[entry_rows(rows)]
+    is_zero = (sizes <= tolerances.RATIONAL) & ~problem.is_product[rows.indices]
+    is_lost = terms <= tolerances.SOLVER * np.minimum(largest, 1.0)
+    return (is_lost & (sizes <= tolerances.ROUNDOFF)) | (
+        is_zero & (terms <= tolerances.FEASIBILITY)
+    )

@@ -26,11 +26,11 @@ class DualModel:
         self.builder = self.system.builder.copy()
         self.notes: list[str] = []
         self.big_m: list[BigM] = []
-        self._is_scaled = is_scaled
+        self.is_scaled = is_scaled
 
     @cached_property
     def _scaled(self) -> DualSystem:
-        return self.system if self._is_scaled else DualSystem(scale(self.problem))
+        return self.system if self.is_scaled else DualSystem(scale(self.problem))
 
     @cached_property
     def column_scales(self) -> Floats:
@@ -61,7 +61,7 @@ class DualModel:
             if row < 0:
                 program = program.but(cost=terms * scaled.units.factor / problem.units.factor)
             else:
-                if not self._is_scaled and scaled.row_factors is not None:
+                if not self.is_scaled and scaled.row_factors is not None:
                     terms /= scaled.row_factors[row]
                 matrix = program.matrix
                 program = program.but(matrix=stack(matrix[:row], terms, matrix[row + 1 :]))

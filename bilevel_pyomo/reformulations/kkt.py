@@ -52,7 +52,8 @@ def kkt(model: DualModel, options: KktOptions, bounds_pairs: bool = False) -> Re
     if needs_limits or options.duality_cut or builder.products:
         wanted = members[:, is_pair & needs_limits].ravel()
         bounds = model.prove(wanted, np.inf if options.complementarity == "big_m" else LP_EFFORT)
-        if options.duality_cut or bounds_pairs:
+        # A global solver branches on the factors, and wants the tightest bounds on them.
+        if options.duality_cut or bounds_pairs or (builder.products and model.is_scaled):
             builder.restart(bounds.applied_to(builder.program()))
         if options.duality_cut:
             add_relaxed_gap(system, builder, bounds)

@@ -6,6 +6,7 @@ and Schmidt, 2021). Those from `dual_structure` hold for *some* optimal multipli
 response, so they are left out once the leader uses duals.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -72,6 +73,9 @@ def prove_bounds(
         limits, reason = structural_bounds(system, *gradient)
         bounds.narrow(system.duals, -limits, limits, reason)
     _propagate(bounds, program)
+    if system.curvature.nnz and _bound_by_curvature(system, bounds, solver, effort):
+        gradient = _gradient(system, bounds)
+        _propagate(bounds, program)
     _bound_the_bound_duals(system, bounds, gradient)
     if effort >= program.matrix.nnz:
         relaxed = system.builder.copy()
@@ -146,6 +150,35 @@ def tighten_by_lp(
             round_down(np.array([upper]), whole),
             "an LP",
         )
+
+
+def _bound_by_curvature(
+    system: DualSystem, bounds: ProvedBounds, solver: ExactSolver, effort: float
+) -> bool:
+    """Tighten the far bounds of curved columns, and tell whether there were any.
+
+    Off its lower bound a column's multiplier for that bound is zero, and its gradient then limits
+    how far it goes. The mirror image holds for the upper bound.
+    """
+    sides, program = system.sides, system.builder.program()
+    curved = np.flatnonzero(system.curvature.diagonal() > 0)
+    far = np.maximum(bounds.upper, -bounds.lower)[curved] > tolerances.SAFE_BIG_M
+    if not far.any() or 2 * far.sum() * program.matrix.nnz > effort:
+        return False
+    linear = scale_program(bounds.applied_to(program).continuous())[0]
+    for column, sign in itertools.product(curved[far].tolist(), (1.0, -1.0)):
+        ends = (bounds.lower[column], bounds.upper[column])[:: int(sign)]
+        if sign * ends[1] <= tolerances.SAFE_BIG_M:
+            continue
+        is_opposite = sides.is_bound & (sides.sources == column) & (sides.signs == sign)
+        cost = np.zeros(program.width)
+        cost[column] = -sign
+        released = bounds.applied_to(linear).fixing(system.duals[is_opposite], 0.0).but(cost=cost)
+        reach = max(-solver.solve_linear(released).value, sign * ends[0])
+        reach = float(clear_above(np.array(reach))) if reach > -np.inf else np.inf
+        limits = (-np.inf, reach) if sign > 0 else (-reach, np.inf)
+        bounds.narrow(np.array([column]), *limits, "its gradient")
+    return True
 
 
 def _propagate(bounds: ProvedBounds, program: Program) -> None:

@@ -16,7 +16,6 @@ from ..core import tolerances
 from ..core.arrays import Floats, Indices
 from ..core.clock import GRACE_SECONDS, Clock, Stopped
 from ..core.errors import NotApplicableError, SolverError
-from ..core.problem import BilevelProblem
 from ..follower.response import Responder
 from ..follower.verification import Verification, Verifier
 from ..subproblems.exact import ExactSolver
@@ -38,13 +37,14 @@ class Incumbent:
     verification: Verification
 
 
-def refutes(problem: BilevelProblem, incumbent: Incumbent | None, bound: float) -> bool:
+def refutes(verifier: Verifier, incumbent: Incumbent | None, bound: float) -> bool:
     """Whether the point lies past the bound by more than the tolerances explain."""
     if incumbent is None:
         return False
-    units, objective = problem.units, incumbent.objective
-    terms = abs(problem.high_point.cost) @ abs(incumbent.point)
-    size = max(min(1.0, abs(problem.high_point.cost).max()), abs(objective - units.constant))
+    units, objective = verifier.scaled.units, incumbent.objective
+    costs = abs(verifier.scaled.high_point.cost * units.factor)
+    terms = costs @ abs(verifier.coordinates.from_user(incumbent.point))
+    size = max(min(1.0, costs.max(initial=0.0)), abs(objective - units.constant))
     excess = math.copysign(1.0, units.factor) * (bound - objective)
     return bool(excess > 2 * tolerances.GAP * size + tolerances.ROUNDOFF * terms)
 
@@ -81,7 +81,7 @@ class Challenge:
                     if self.obstacle is None and self._program.width > _SMALL_WIDTH:
                         clock.limit = min(clock.limit, self._end)
                     found = self._evaluate(responder, decision, cutoff)
-                    if refutes(self._verifier.problem, found, bound):
+                    if refutes(self._verifier, found, bound):
                         return found
                     if self.obstacle is None and clock.elapsed > self._last_start:
                         break

@@ -34,7 +34,7 @@ class Standing:
 
     @property
     def is_refuted(self) -> bool:
-        return refutes(self.attempt.verifier.problem, self.best, self.attempt.bound)
+        return refutes(self.attempt.verifier, self.best, self.attempt.bound)
 
     def keep(self, found: Incumbent | None) -> None:
         """Keep the point if it is the best so far."""

@@ -168,7 +168,7 @@ class ExactSolver:
                 raise
             outcome = Outcome(Ending.INFEASIBLE_OR_UNBOUNDED)
         if outcome.ending is Ending.OPTIMAL and outcome.point is not None:
-            return Optimum(float(program.cost @ outcome.point), outcome.point)
+            return _vertex(program, outcome.point)
         if outcome.ending is Ending.INFEASIBLE or not program.cost.any():
             return Optimum(math.inf)
         if self.solve_linear(program.but(cost=np.zeros(program.width))).point is None:
@@ -178,7 +178,7 @@ class ExactSolver:
         outcome = self._solve_afresh(program, outcome)
         if outcome.ending is not Ending.OPTIMAL or outcome.point is None:
             raise SolverError(f"{self.backend.name} found no optimum of a feasible, bounded LP.")
-        return Optimum(float(program.cost @ outcome.point), outcome.point)
+        return _vertex(program, outcome.point)
 
     def _has_ray(self, program: Program) -> bool:
         """Whether the LP's cost falls along a ray. Rays are boxed, so this LP is bounded."""
@@ -244,6 +244,12 @@ def _short_integer_factor(program: Program) -> int | None:
         if len(factors) and cases <= _MOST_DIVISIONS and has_wide_range(program)
         else None
     )
+
+
+def _vertex(program: Program, point: Floats) -> Optimum:
+    """Put an LP's optimum within its bounds, which a solver meets only to its tolerance."""
+    point = np.clip(point, program.lower, program.upper)
+    return Optimum(float(program.cost @ point), point)
 
 
 def _solve_box(program: Program) -> Optimum:

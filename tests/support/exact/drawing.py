@@ -104,9 +104,8 @@ def _solved(model):
 def _agree(model, one, other):
     constant = model.goals[LEADER].body.at(model.constants).constant
     size = max(1, min(abs(one.value), abs(one.value - constant)))
-    # Equal values at unlike decisions could hide that the stray decides each of them.
+    reach = min(max(map(abs, one.point.values())), 1 / (2 * _STRAY_EFFECT))
+    # Equal values at unlike points could hide that the stray decides each of them.
     return abs(one.value - other.value) <= _STRAY_EFFECT * size and all(
-        one.point[v.name] == other.point[v.name]
-        for v in model.variables
-        if v.integer and v.fixed is None
+        abs(one.point[name] - other.point[name]) <= _STRAY_EFFECT * reach for name in one.point
     )

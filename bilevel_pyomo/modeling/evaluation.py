@@ -1,0 +1,84 @@
+"""Report quadratic objectives as the user wrote them.
+
+Multiplied out, `(y - 1e9)**2` has terms of 1e18, and their roundoff is larger than its value.
+"""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr import replace_expressions, value
+
+from ..core import tolerances
+from ..core.arrays import Floats
+from ..core.result import Result, relative_gap
+from ..follower.verification import Verification
+from .extraction import Extraction
+
+
+def restated_result(extraction: Extraction, result: Result, point: Floats | None) -> Result:
+    """Correct the objectives of a result, and move its bound and history with them."""
+    if (
+        point is None
+        or result.objective is None
+        or len(extraction.problem.high_point.products) == 0
+    ):
+        return result
+    objective, followers = _values(extraction, point, result.objective, result.follower_objectives)
+    change = objective - result.objective
+    bound = objective if result.bound == result.objective else result.bound + change
+    history = tuple(
+        (seconds, *(None if each is None else each + change for each in values))
+        for seconds, *values in result.history
+    )
+    return replace(
+        result,
+        objective=objective,
+        bound=bound,
+        gap=relative_gap(objective, bound),
+        follower_objectives=followers,
+        history=history,  # type: ignore[arg-type]
+    )
+
+
+def restated_verification(extraction: Extraction, report: Verification) -> Verification:
+    """Correct the objectives of a verification of the model's current values."""
+    if report.objective is None or len(extraction.problem.high_point.products) == 0:
+        return report
+    old, worst = report.follower_objectives, report.worst_objective
+    objective, new = _values(extraction, extraction.current_point(), report.objective, old)
+    return replace(
+        report,
+        objective=objective,
+        follower_objectives=new,
+        follower_optima={
+            name: each - old[name] + new[name] for name, each in report.follower_optima.items()
+        },
+        worst_objective=None if worst is None else worst - report.objective + objective,
+    )
+
+
+def _values(
+    extraction: Extraction, point: Floats, leader: float, followers: dict[str, float]
+) -> tuple[float, dict[str, float]]:
+    """Evaluate anew each objective whose terms cancel. The others keep the given values."""
+    problem = extraction.problem
+    program, point = problem.high_point, problem.high_point.rounded(point)
+    values = dict(zip(map(id, extraction.variables), point.tolist(), strict=False))
+    for level in extraction.levels[1:]:
+        values |= {key: values.get(id(each), each.value) for key, each in level.parameters.items()}
+
+    def exact(objective: Any, known: float, terms: Floats) -> float:
+        if abs(terms).sum() <= tolerances.SAFE_BIG_M * max(abs(known), 1.0):
+            return known
+        found = value(replace_expressions(objective.expr, values), exception=False)
+        # A transformed model may have been changed since it was read.
+        is_same = found is not None and abs(found - known) <= tolerances.NOISE * np.abs(terms).sum()
+        return float(found) if is_same else known
+
+    return exact(extraction.levels[0].objective, leader, program.cost * point), {
+        each.name: exact(
+            level.objective, followers[each.name], each.other_cost * point[each.other_columns]
+        )
+        for level, each in zip(extraction.levels[1:], problem.followers, strict=True)
+    }
