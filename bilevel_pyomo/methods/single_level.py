@@ -47,13 +47,27 @@ def solve_reformulation(run: Run, reformulation: Reformulation, solver: ExactSol
 
 
 def _with_far_slacks_loose(builder: Builder) -> Program:
-    """Let the slack of a huge side be too large, which only asks more of its multiplier.
+    """Let the slack of a huge side be too large, and drop one that is proved never to be zero.
 
     From the equation, a solver would compute a modest variable as 1e9 less its slack.
     """
     program = builder.program()
-    is_far = np.zeros(builder.height, dtype=bool)
-    for group in builder.row_groups:
-        is_far[group.positions] = group.role.startswith("define_slack")
-    is_far &= abs(program.row_lower) >= tolerances.WIDEST_RANGE
-    return program.but(row_lower=np.where(is_far, -np.inf, program.row_lower))
+    rows, slacks = (
+        np.concatenate(
+            [[], *(each.positions for each in groups if each.role.startswith(role))]
+        ).astype(int)
+        for groups, role in (
+            (builder.row_groups, "define_slack_"),
+            (builder.column_groups, "slack_"),
+        )
+    )
+    is_far = abs(program.row_lower[rows]) >= tolerances.WIDEST_RANGE
+    is_idle = (program.lower[slacks] > tolerances.SAFE_BIG_M) & np.isin(slacks, program.pairs)
+    row_lower, row_upper = program.row_lower.copy(), program.row_upper.copy()
+    row_lower[rows[is_far | is_idle]], row_upper[rows[is_idle]] = -np.inf, np.inf
+    is_decided = np.isin(program.pairs[:, 1], slacks[is_idle])
+    is_decided &= program.lower[program.pairs[:, 0]] == 0
+    if is_idle.any():
+        program = program.fixing(program.pairs[is_decided, 0], 0.0)
+        program = program.but(pairs=program.pairs[~is_decided])
+    return program.but(row_lower=row_lower, row_upper=row_upper)

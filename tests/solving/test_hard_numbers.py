@@ -116,6 +116,22 @@ MODELS = {
         Level("min x**2 - x - 5*y + 30*k", x=real(0, 9), k=BINARY),
         Level("min (y - 5)**2 + (z - 9)**2", "z <= 17*k", y=real(0, 1e9), z=real(0, 1e9)),
     ),
+    "a large target": (
+        0.5916,
+        Level("min (y - 987654321.01 - 3.54)**2 + 0.1*x", x=integer(0, 10)),
+        Level("min y", "y >= 987654321.01 + x", y=real(0, 2e9)),
+    ),
+    "a large target and a continuous decision": (
+        0.3515,
+        Level("min (y - 1234567.89 - 3.54)**2 + 0.1*x", x=real(0, 10)),
+        Level("min (y - 1234567.89 - x)**2", y=real()),
+    ),
+    "a tax on two firms with loose bounds": (
+        2 * (0.050205 - 0.002118) ** 2 / 4 / (3 * 2.233e-6),
+        Level("max (t - 0.002118)*(p + q)", t=real(0, 0.07484)),
+        Level("max (0.05372 - 2.233e-6*(p + q) - t)*p", p=real(0, 1e9)),
+        Level("max (0.04669 - 2.233e-6*(p + q) - t)*q", q=real(0, 1e9)),
+    ),
     **{
         f"a stray {stray:.0e}": (6.25 - 5 * stray, *solar(stray))
         for stray in (math.sin(math.pi), 1e-13, 1e-10, 1e-8, 1e-6)
