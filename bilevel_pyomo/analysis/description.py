@@ -21,7 +21,10 @@ from ..solving.table import METHODS, by_preference, methods_for
 
 @dataclass(frozen=True)
 class LevelSize:
-    """`integer` counts the integer variables that are not binary."""
+    """The numbers of variables and constraints of one level.
+
+    `integer` counts the integer variables that are not binary.
+    """
 
     continuous: int
     integer: int
@@ -40,7 +43,10 @@ class LevelSize:
 
 @dataclass(frozen=True)
 class Verdict:
-    """`reason` says why a method is not exact here. One that does not even apply declines."""
+    """Whether a method applies to a problem, and whether it is exact.
+
+    `reason` says why a method is not exact here. One that does not even apply declines.
+    """
 
     applies: bool
     exact: bool
@@ -49,7 +55,10 @@ class Verdict:
 
 @dataclass(frozen=True)
 class Description:
-    """`follower` adds up all followers. `auto` is the method that `solve` would choose."""
+    """A problem's sizes and structure, and each method's verdict.
+
+    `follower` adds up all followers. `auto` is the method that `solve` would choose.
+    """
 
     leader: LevelSize
     follower: LevelSize
@@ -81,6 +90,7 @@ class Description:
 
 
 def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Description:
+    """Find a problem's sizes and structure, and each method's verdict."""
     backends = backends_for(backend)
     clock = Clock()
     with clock.raising_on_ctrl_c():

@@ -46,8 +46,9 @@ _SHOWN = 30
 
 @dataclass(frozen=True)
 class Explanation:
-    """`constraints` and the bounds of `variables` are enough to make the model infeasible.
+    """Why a model is infeasible.
 
+    `constraints` and the bounds of `variables` are enough to make the model infeasible.
     For an unbounded follower, `variables` are those that it moves without limit. Where responses
     are the cause, `example` is a decision with an optimal response, and `broken` what it breaks.
     """
@@ -80,7 +81,10 @@ def explain_problem(
     backend: str | Backend = "auto",
     time_limit: float | None = None,
 ) -> Explanation:
-    """The time limit also covers reading the problem."""
+    """Read a problem, and find why it is infeasible.
+
+    The time limit also covers reading the problem.
+    """
     clock = Clock(time_limit)
     try:
         with clock.catching_ctrl_c(), clock.pacing():
@@ -90,7 +94,10 @@ def explain_problem(
 
 
 class _Explainer:
-    """An *item* is a row, or for a number past the rows, the bounds of a column."""
+    """The search for the cause of infeasibility.
+
+    An *item* is a row, or for a number past the rows, the bounds of a column.
+    """
 
     def __init__(self, problem: BilevelProblem, backend: str | Backend, clock: Clock) -> None:
         self._problem, self._backend, self._clock = problem, backend, clock

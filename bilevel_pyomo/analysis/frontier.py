@@ -24,6 +24,8 @@ Solver = Callable[[BilevelProblem], tuple[Result, Floats | None]]
 
 @dataclass(frozen=True)
 class FrontierPoint:
+    """A nondominated point: its two objectives, and its values by name."""
+
     objective: float
     second_objective: float
     values: dict[str, float] = field(repr=False)
@@ -64,7 +66,7 @@ def trace_frontier(
     solve: Solver,
     tie_solver: ExactSolver,
 ) -> Frontier:
-    """`cost` is the second objective, minimised."""
+    """Find the nondominated points of two objectives. `cost` is the second objective, minimised."""
     tracer = _Tracer(problem, cost, solve, tie_solver)
     is_complete = tracer.is_whole and step is None
     try:
@@ -90,7 +92,10 @@ class _Reached(NamedTuple):
 
 
 class _Tracer:
-    """Each solve lowers a cap on the second objective. Ties count at their worst for each."""
+    """The series of solves that traces a frontier.
+
+    Each solve lowers a cap on the second objective. Ties count at their worst for each.
+    """
 
     def __init__(
         self, problem: BilevelProblem, cost: Floats, solve: Solver, tie_solver: ExactSolver
