@@ -23,8 +23,9 @@ from ..modeling.api import frontier
 def gene_stacking(
     alleles: Sequence[Sequence[int]], recombination: Sequence[float], targets: int = 1
 ) -> Any:
-    """`alleles[i][j]` is parent j's allele at locus i: 0 if unwanted, else a variant to keep.
+    """Build the model that stacks the parents' desirable alleles into target lines.
 
+    `alleles[i][j]` is parent j's allele at locus i: 0 if unwanted, else a variant to keep.
     `likelihood`, a natural logarithm, is maximised. `generations` is the second objective.
     """
     _check(alleles, recombination, targets)
@@ -89,7 +90,10 @@ def gene_stacking(
 
 
 def likelihood_frontier(model: Any, backend: str = "highs", **options: Any) -> Frontier:
-    """Log-likelihood against generations. The options are those of `bp.frontier`."""
+    """The frontier of log-likelihood against generations.
+
+    The options are those of `bp.frontier`.
+    """
     return frontier(model, model.generations, backend=backend, **options)
 
 

@@ -45,6 +45,7 @@ def random_knapsack_interdiction(items: int = 20, seed: int = 0) -> Any:
 
 
 def random_assignment_interdiction(size: int = 5, seed: int = 0) -> Any:
+    """An assignment interdiction model with costs from 1 to 20, and a budget of `4 * size`."""
     assignment, interdiction = np.random.default_rng(seed).integers(1, 21, (2, size, size))
     return assignment_interdiction(assignment.tolist(), interdiction.tolist(), 4 * size)
 

@@ -29,8 +29,9 @@ def marketing_game(
     leader_budget: float,
     follower_budget: float,
 ) -> Any:
-    """The leader shuts a rival out of markets, to lose least to the markets that it then enters.
+    """Build a game for markets.
 
+    The leader shuts a rival out of markets, to lose least to the markets that it then enters.
     Market j is worth `follower_profits[j]` to the rival, and takes `leader_profits[j]` from the
     leader.
     """

@@ -25,7 +25,10 @@ _ROOT = "root"
 
 @dataclass(frozen=True)
 class SensorNetwork:
-    """`radio` joins the hydrants in range. `regions` maps each to (benefit, its hearers)."""
+    """The hydrants, regions and costs of a sensor placement.
+
+    `radio` joins the hydrants in range. `regions` maps each to (benefit, its hearers).
+    """
 
     radio: nx.Graph
     regions: Mapping[Hashable, tuple[float, Iterable[Hashable]]]

@@ -14,7 +14,10 @@ from .graphs import Edge, arcs_of, attribute, incidence_of, is_size, skeleton, v
 
 @dataclass(frozen=True)
 class Interdiction:
-    """`flow` maps each used arc, in its direction of use, to its amount. `path` lists nodes."""
+    """The solution of a network game: the interdicted edges, and the follower's flow.
+
+    `flow` maps each used arc, in its direction of use, to its amount. `path` lists nodes.
+    """
 
     interdicted: list[Edge]
     flow: dict[Edge, float]
@@ -112,7 +115,10 @@ def _game(G: nx.Graph, source: Hashable, target: Hashable, budget: float, cost: 
 
 
 def _add_flow(model: Any, G: nx.Graph, amount: Any) -> None:
-    """`flow[k, 1]` runs along edge k, and `flow[k, -1]` against it."""
+    """Add the follower's flow and its balance rows.
+
+    `flow[k, 1]` runs along edge k, and `flow[k, -1]` against it.
+    """
     lower, (source, target) = model.lower, model.ends
     lower.arcs = pyo.Set(initialize=arcs_of(G, model.edges))
     lower.flow = pyo.Var(lower.arcs, domain=pyo.NonNegativeReals)

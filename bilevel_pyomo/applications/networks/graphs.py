@@ -15,6 +15,7 @@ Edge = tuple[Any, ...]
 
 
 def skeleton(G: nx.Graph) -> Any:
+    """A model with the graph's `edges` and two empty levels."""
     model = pyo.ConcreteModel()
     model.edges = list(G.edges(keys=True) if G.is_multigraph() else G.edges)
     model.upper, model.lower = UpperLevel(), LowerLevel()
@@ -22,6 +23,7 @@ def skeleton(G: nx.Graph) -> Any:
 
 
 def arcs_of(G: nx.Graph, edges: list[Edge]) -> list[tuple[int, int]]:
+    """The arcs as (edge number, direction). An undirected edge has both 1 and -1."""
     return [(k, way) for k in range(len(edges)) for way in ((1,) if G.is_directed() else (1, -1))]
 
 
@@ -37,6 +39,7 @@ def incidence_of(
 
 
 def attribute(G: nx.Graph, name: str, default: float | None = None) -> list[float]:
+    """Each edge's value of an attribute, which must be finite and not negative."""
     values = []
     for *edge, value in G.edges(data=name, default=default):
         if not is_size(value):
@@ -47,10 +50,12 @@ def attribute(G: nx.Graph, name: str, default: float | None = None) -> list[floa
 
 
 def is_size(value: Any) -> bool:
+    """Whether the value is a finite number that is not negative."""
     return isinstance(value, numbers.Real) and 0 <= float(value) < math.inf
 
 
 def value_of(variable: Any) -> float:
+    """A variable's value in a solved model, or 0 if the solve gave it none."""
     if variable.value is None and all(
         each.value is None for each in variable.parent_component().values()
     ):

@@ -35,11 +35,15 @@ def minimum_regret_spanning_tree(G: nx.Graph, low: str = "low", high: str = "hig
 
 
 def tree_edges(model: Any) -> list[Edge]:
+    """The edges of the tree in a solved model."""
     return [edge for k, edge in enumerate(model.edges) if value_of(model.upper.tree[k]) > 0.5]
 
 
 def _add_tree_polytope(block: Any, G: nx.Graph, edges: list[Edge]) -> None:
-    """One unit flows from a root to each other node, along directed shares of the tree's edges."""
+    """Add the rows that make `block.tree` a spanning tree.
+
+    One unit flows from a root to each other node, along directed shares of the tree's edges.
+    """
     (root, *others), arcs, incidence = G, arcs_of(G, edges), incidence_of(G, edges)
     block.share = pyo.Var(arcs, domain=pyo.NonNegativeReals)
     block.flow = pyo.Var(range(len(others)), arcs, domain=pyo.NonNegativeReals)

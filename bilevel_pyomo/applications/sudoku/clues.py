@@ -32,7 +32,10 @@ _PHASE_SECONDS = 600.0
 
 @dataclass(frozen=True)
 class Clues:
-    """`puzzle` has exactly one completion and `clues` clues. No puzzle has fewer than `bound`."""
+    """The result of a search for the fewest clues.
+
+    `puzzle` has exactly one completion and `clues` clues. No puzzle has fewer than `bound`.
+    """
 
     puzzle: str
     clues: int
@@ -41,7 +44,10 @@ class Clues:
 
 
 def minimum_clues(grid: str | Path, time_limit: float | None = None) -> Clues:
-    """A 9x9 grid is out of reach of a proof: give it a time limit, or stop it with Ctrl-C."""
+    """Find the fewest clues whose only completion is this grid.
+
+    A 9x9 grid is out of reach of a proof: give it a time limit, or stop it with Ctrl-C.
+    """
     parse_options(Settings, {"time_limit": time_limit}, "minimum_clues")
     search = _Search(Grid(grid), Clock(time_limit))
     with suppress(Stopped), search.clock.catching_ctrl_c():

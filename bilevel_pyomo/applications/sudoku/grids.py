@@ -19,6 +19,7 @@ _LAYOUT = "\ufeff|+-,;\"'"
 
 
 def bits(mask: int) -> Iterator[int]:
+    """Yield the positions of the set bits, the lowest first."""
     while mask:
         lowest = mask & -mask
         yield lowest.bit_length() - 1
@@ -81,6 +82,7 @@ def is_unique(puzzle: str | Path) -> bool:
 
 
 def random_grid(size: int = 9, seed: int = 0) -> str:
+    """A random complete grid of size 4, 6 or 9, as a string of digits."""
     if size not in _BOXES:
         raise ModelError(f"The size of a grid is 4, 6 or 9, not {size!r}.")
     choices = next(_completions(size, [], random.Random(seed)))
@@ -88,6 +90,8 @@ def random_grid(size: int = 9, seed: int = 0) -> str:
 
 
 class Grid:
+    """A complete grid, which gives the puzzle and the other completions of a set of clues."""
+
     def __init__(self, text: str | Path) -> None:
         self.size, self.digits = parse(text)
         self.cells = len(self.digits)

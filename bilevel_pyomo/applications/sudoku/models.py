@@ -25,7 +25,10 @@ def standard_model(grid: str | Path, cuts: int = 20) -> Any:
 
 
 def coupling_free_model(grid: str | Path, cuts: int = 20) -> Any:
-    """The same optimum, with a penalty in place of the leader's row on the follower."""
+    """The model with a penalty in place of the leader's row on the follower.
+
+    It has the same optimum as `standard_model`.
+    """
     model = _levels(grid, cuts)
     penalty = len(model.upper.clue) * (1 - model.lower.unique)
     model.upper.cost = pyo.Objective(expr=sum(model.upper.clue.values()) + penalty)
