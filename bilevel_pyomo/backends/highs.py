@@ -45,6 +45,8 @@ _SETUP_FACTOR = 6
 
 
 class Highs:
+    """The HiGHS backend."""
+
     name = "highs"
     capabilities: frozenset[Capability] = frozenset()
 
@@ -53,6 +55,8 @@ class Highs:
 
 
 class HighsSession:
+    """A live HiGHS, which keeps its model while the program's structure stays the same."""
+
     def __init__(self) -> None:
         self._highs = highspy.Highs()
         for name, value in _OPTIONS.items():

@@ -20,6 +20,8 @@ class Capability(StrEnum):
 
 
 class Ending(StrEnum):
+    """Why a backend stopped."""
+
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
@@ -77,6 +79,8 @@ class Session(Protocol):
 
 @runtime_checkable
 class Backend(Protocol):
+    """A solver of programs: its name, its capabilities, and a way to open a session."""
+
     name: str
     capabilities: frozenset[Capability]
 

@@ -39,7 +39,10 @@ def add_constraints(
     rows: Indices,
     variables: list[Any],
 ) -> list[Any]:
-    """Likewise for constraints. A row without sides gives None."""
+    """Add rows to the block's indexed constraint of that name, which is made if it is missing.
+
+    A row without sides gives None.
+    """
     component = _component(block, name, keys, pyo.Constraint)
     matrix = program.matrix[rows]
     starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
@@ -59,6 +62,7 @@ def add_constraints(
 def add_sos1(
     block: Any, name: str, keys: Sequence[Any], pairs: Indices, variables: list[Any]
 ) -> list[Any]:
+    """Add pairs to the block's indexed SOS1 constraint of that name, made if it is missing."""
     component = _component(
         block, name, keys, lambda index: pyo.SOSConstraint(index, rule=_no_members, sos=1)
     )
@@ -68,7 +72,10 @@ def add_sos1(
 
 
 def linear(columns: list[int], values: list[float], variables: list[Any]) -> Any:
-    """An entry of `variables` may be an expression, such as a product."""
+    """The Pyomo expression with these coefficients on these columns.
+
+    An entry of `variables` may be an expression, such as a product.
+    """
     terms = list(zip(values, map(variables.__getitem__, columns), strict=True))
     if all(member.is_variable_type() for _, member in terms):
         return LinearExpression(list(map(MonomialTermExpression, terms)))

@@ -40,6 +40,8 @@ _THREADS = {"gurobi": "Threads"}
 
 
 class PyomoSolver:
+    """A backend for a solver from Pyomo's `SolverFactory`."""
+
     def __init__(self, solver_name: str) -> None:
         self.name = f"pyomo:{solver_name}"
         with _silence():
@@ -115,7 +117,7 @@ def _is_proved(results: Any, value: float) -> bool:
 
 @contextmanager
 def _silence() -> Iterator[None]:
-    """Pyomo logs a warning for each infeasible subproblem, and those are routine here."""
+    """Mute Pyomo's log. It warns of each infeasible subproblem, and those are routine here."""
     logger = logging.getLogger("pyomo")
     level = logger.level
     logger.setLevel(logging.CRITICAL)

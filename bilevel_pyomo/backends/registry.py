@@ -7,7 +7,10 @@ from .scip.session import Scip
 
 
 def other_solver(backend: Backend) -> Backend | None:
-    """HiGHS for SCIP, and SCIP for HiGHS. A backend of the user's choice has no stand-in."""
+    """The stand-in for a backend: HiGHS for SCIP, and SCIP for HiGHS.
+
+    A backend of the user's choice has none.
+    """
     return Scip() if type(backend) is Highs else Highs() if type(backend) is Scip else None
 
 

@@ -35,6 +35,7 @@ def changed_intervals(
 
 
 def finite_list(values: Floats, infinity: float) -> list[float]:
+    """The values as a list, clipped to a solver's own infinity."""
     return np.maximum(np.minimum(values, infinity), -infinity).tolist()
 
 

@@ -25,6 +25,8 @@ _LARGEST_DENSE_BLOCK = 150
 
 @dataclass(frozen=True)
 class Cone:
+    """The cone that an LP basis spans at its vertex."""
+
     vertex: Floats
     lower: Floats
     upper: Floats
@@ -38,7 +40,7 @@ class Cone:
     def at(
         vertex: Floats, lower: Floats, upper: Floats, basic: Indices, tight: Floats, sides: Floats
     ) -> Cone | None:
-        """None unless the basis does meet at the vertex."""
+        """The cone of a basis. None unless the basis does meet at the vertex."""
         at_lower = np.abs(vertex - lower) <= tolerances.ROUNDOFF
         at_upper = np.abs(vertex - upper) <= tolerances.ROUNDOFF
         explained = at_lower | at_upper
@@ -75,8 +77,9 @@ class Cone:
         return self._made_safe(cuts[np.argmin(cuts**2 @ (self.lower < self.upper))].copy())
 
     def vertex_cut(self) -> tuple[Floats, float] | None:
-        """The distances sum to at least 1: all columns must be integer (DeNegre, 2011).
+        """The cut that the distances sum to at least 1.
 
+        All columns must be integer (DeNegre, 2011).
         With whole tight rows the distances are whole, and they vanish together at the vertex only.
         """
         if (self.tight != np.rint(self.tight)).any():
@@ -101,7 +104,10 @@ class Cone:
 
 
 def _solve(block: Floats, sides: Floats) -> Floats | None:
-    """None if the block is singular. The caller checks the residual."""
+    """Solve a square linear system.
+
+    None if the block is singular. The caller checks the residual.
+    """
     try:
         if len(block) <= _LARGEST_DENSE_BLOCK:
             return np.linalg.solve(block, sides)

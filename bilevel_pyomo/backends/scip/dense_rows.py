@@ -25,7 +25,7 @@ def worth_separating(program: Program) -> Mask:
 
 
 class DenseRows:
-    """`matrix @ v <= sides`, over finite bounds."""
+    """The rows `matrix @ v <= sides` as one dense array, over finite bounds."""
 
     def __init__(self, program: Program) -> None:
         matrix, self.sides = one_sided(program)

@@ -19,6 +19,8 @@ _SLICE_SECONDS = 0.5
 
 
 class ScipLp:
+    """A linear program on SCIP's LP interface."""
+
     def __init__(self, program: Program) -> None:
         self.program = program
         self._lp = lp = pyscipopt.LP()

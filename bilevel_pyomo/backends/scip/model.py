@@ -30,6 +30,8 @@ _PARAMETERS = {
 
 
 class ScipModel:
+    """A program as a PySCIPOpt model."""
+
     def __init__(self, program: Program) -> None:
         self.program, started = program, time.perf_counter()
         # SCIP makes these binary for good.

@@ -14,7 +14,7 @@ _STDERR = 2
 
 
 class _Descriptor:
-    """Muted while any thread is inside SCIP."""
+    """The descriptor of standard error, muted while any thread is inside SCIP."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()

@@ -53,6 +53,8 @@ _CAREFUL_PARAMETERS = {
 
 
 class Scip:
+    """The SCIP backend."""
+
     name = "scip"
     capabilities = frozenset({Capability.SOS1, Capability.PRODUCTS, Capability.TREE})
 
@@ -61,6 +63,8 @@ class Scip:
 
 
 class ScipSession:
+    """A live SCIP, which keeps its LP and its model between solves."""
+
     def __init__(self) -> None:
         self._lp: ScipLp | None = None
         self._model: ScipModel | None = None

@@ -51,7 +51,7 @@ _Variable = pyscipopt.scip.Variable
 
 @dataclass(frozen=True)
 class Inequality:
-    """`coefficients @ v >= side`, over all columns."""
+    """The row `coefficients @ v >= side`, over all columns."""
 
     coefficients: Floats
     side: float
@@ -62,7 +62,7 @@ class Inequality:
 
 @dataclass(frozen=True)
 class TreeSettings:
-    """Columns in `first` are branched on first."""
+    """The settings of a tree search. Columns in `first` are branched on first."""
 
     first: Indices | None = None
     solver_cuts: bool = False
@@ -140,7 +140,10 @@ class Tree:
 
     @property
     def is_too_deep(self) -> bool:
-        """SCIP may branch on unbounded integers for ever. From here on the visitor must branch."""
+        """Whether the node lies so deep that the visitor must branch from here on.
+
+        SCIP may branch on unbounded integers for ever.
+        """
         return self._deepest < math.inf and self.depth > self._deepest
 
     def bound(self) -> float:
@@ -258,7 +261,10 @@ class Tree:
 
     @cached_property
     def _column_of(self) -> dict[int, int]:
-        """Presolve takes the columns that it fixes out of the LP."""
+        """Our column for the hash of each LP column.
+
+        Presolve takes the columns that it fixes out of the LP.
+        """
         variables = enumerate(self._variables)
         return {hash(each.getCol()): column for column, each in variables if each.isInLP()}
 
