@@ -25,6 +25,7 @@ _VALUES_SHOWN = 40
 
 
 def solve(given: Namespace) -> int:
+    """Solve a file, and print the result."""
     settings = {"time_limit": given.time_limit, "gap": given.gap, "threads": given.threads}
     settings["tee"] = given.tee or sys.stderr.isatty()
     loads: list[Loaded] = []
@@ -54,12 +55,14 @@ def solve(given: Namespace) -> int:
 
 
 def describe(given: Namespace) -> int:
+    """Print a problem's sizes and structure, and each method's verdict."""
     description = describe_problem(load(given.file, given.aux, given.relax).problem, given.backend)
     _show(given, description.to_dict(), str(description))
     return 0
 
 
 def verify(given: Namespace) -> int:
+    """Verify a solution file, or a Python model's own values. Return 1 if they fail."""
     loaded = load(given.file, given.aux, given.relax)
     point = loaded.point
     if given.solution is not None:
@@ -81,6 +84,7 @@ def verify(given: Namespace) -> int:
 
 
 def reformulate(given: Namespace) -> int:
+    """Write a reformulation, or without a method the MPS + AUX pair."""
     check_path(given.output, is_pair=given.method is None)
     options = _options(given.option)
     chosen = {
@@ -106,6 +110,7 @@ def reformulate(given: Namespace) -> int:
 
 
 def compare(given: Namespace) -> int:
+    """Run a comparison, and print it."""
     from .comparing import run_comparison  # The other commands do without its imports.
 
     comparison = run_comparison(given, _options(given.option))
@@ -152,5 +157,5 @@ def _show(given: Namespace, data: dict[str, Any], text: str) -> None:
 
 
 def _printable(text: str) -> str:
-    """A name must not be able to steer the terminal."""
+    """Escape the unprintable characters. A name must not be able to steer the terminal."""
     return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

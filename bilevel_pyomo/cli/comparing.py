@@ -11,6 +11,7 @@ from ..core.errors import NotApplicableError, OptionError
 
 
 def run_comparison(given: Namespace, options: dict[str, Any]) -> Comparison:
+    """Run the comparison that the arguments ask for, and write its report if one is wanted."""
     if given.report is not None:
         from ..plotting.figures import require_matplotlib
 

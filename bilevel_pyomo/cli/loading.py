@@ -24,7 +24,10 @@ class Loaded:
 
 
 def load(path: Path, aux: Path | None, relax: bool, clock: Clock | None = None) -> Loaded:
-    """Raises `Stopped` if the clock runs out. The user's own script is never stopped."""
+    """Read the problem in a Python file or an MPS + AUX pair.
+
+    Raises `Stopped` if the clock runs out. The user's own script is never stopped.
+    """
     clock = clock or Clock()
     if path.suffix.lower() == ".py":
         if aux is not None:
