@@ -18,7 +18,10 @@ from .store import instance_stem
 
 @dataclass(frozen=True)
 class Instance:
-    """The content of an MPS + AUX pair, or else a problem, or else why there is neither."""
+    """One instance of a comparison.
+
+    It holds the content of an MPS + AUX pair, or else a problem, or else why there is neither.
+    """
 
     name: str
     relax: bool = False
@@ -67,7 +70,7 @@ class Instance:
 
 
 def collect(models: Any, relax: bool) -> list[Instance]:
-    """From a model, a path, a list of them, or a mapping of names to them."""
+    """Make instances from a model, a path, a list of them, or a mapping of names to them."""
     if isinstance(models, Mapping):
         named = [(str(name), source) for name, source in models.items()]
     else:
@@ -77,7 +80,10 @@ def collect(models: Any, relax: bool) -> list[Instance]:
 
 
 def _named(sources: list[Any]) -> list[tuple[str, Any]]:
-    """A file goes by its stem, or where that recurs, by its whole path."""
+    """Name each model and file.
+
+    A file goes by its stem, or where that recurs, by its whole path.
+    """
     items: list[Any] = []
     for source in sources:
         items += _files(Path(source)) if isinstance(source, str | os.PathLike) else [source]

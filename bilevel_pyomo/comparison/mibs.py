@@ -26,6 +26,7 @@ _PRINTED = 2 * OUTSIDE
 
 
 def run_mibs(task: Task) -> Row:
+    """Run `mibs` on the task's instance, and verify its point."""
     if shutil.which("mibs") is None:
         raise NotApplicableError("There is no `mibs` on the PATH.")
     instance, problem = task.instance, task.instance.load()
@@ -88,7 +89,10 @@ def run_mibs(task: Task) -> Row:
 
 
 def _point(listing: str, problem: BilevelProblem, is_interdiction_form: bool) -> Floats:
-    """In the interdiction form, both levels' values are printed under the follower's names."""
+    """Read the point that MibS printed.
+
+    In the interdiction form, both levels' values are printed under the follower's names.
+    """
     point, names = np.zeros(problem.high_point.width), problem.column_names
     column_of = {
         name: j for j, name in enumerate(names if is_interdiction_form else Namer().names(names))

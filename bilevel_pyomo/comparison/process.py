@@ -22,6 +22,8 @@ _POLL_SECONDS = 0.02
 
 @dataclass(frozen=True)
 class Task:
+    """One run to make: an instance, a method and a backend, with limits and options."""
+
     instance: Instance
     method: str
     backend: str
@@ -36,7 +38,7 @@ class Task:
 
 
 def run_task(task: Task) -> Row:
-    """Whatever happens to the process, the result is a row."""
+    """Run a task in a process of its own. Whatever happens to the process, the result is a row."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         (folder / "task").write_bytes(pickle.dumps(task))

@@ -11,13 +11,14 @@ from ..formats.text import error_at, read_text
 
 
 class Record(NamedTuple):
-    """`place` names the file and the line or position, for a message."""
+    """One record of a table. `place` names the file and the line or position, for a message."""
 
     place: str
     cells: dict[str, Any]
 
 
 def column_key(title: str) -> str:
+    """A column's title as it is matched: stripped, and in lower case."""
     return title.strip().lower()
 
 
@@ -48,6 +49,7 @@ def read_csv(path: Path) -> tuple[list[str], list[Record]]:
 
 
 def read_json(path: Path) -> list[Record]:
+    """The records of a file that holds a JSON list of objects."""
     try:
         data = json.loads(read_text(path).strip() or "[]")
     except (ValueError, RecursionError) as error:

@@ -85,7 +85,10 @@ def _contestants(methods: Any, backends: Any, options: dict[str, Any]) -> list[t
 
 
 def _matched(known: Any, names: list[str]) -> dict[str, float]:
-    """An optimum belongs to the instance whose name and its own end in the same path."""
+    """The known optima, by instance name.
+
+    An optimum belongs to the instance whose name and its own end in the same path.
+    """
     optima = (
         known if isinstance(known, Mapping) else {} if known is None else read_known(Path(known))
     )

@@ -21,12 +21,16 @@ _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
 
 
 def check_name(path: Path) -> None:
+    """Refuse a file name that ends in neither .csv nor .json."""
     if path.suffix.lower() not in (".csv", ".json"):
         raise FormatError(f"{path}: the name must end in .csv or .json.")
 
 
 def write_rows(path: Path, rows: Iterable[Row]) -> None:
-    """Columns that the user has added to the file stay with their rows."""
+    """Write the rows as CSV or JSON.
+
+    Columns that the user has added to the file stay with their rows.
+    """
     own = {row.key: cells for row, cells in (_stored(path) if path.exists() else ())}
     records = [(asdict(row) | {"format": _FORMAT}, own.get(row.key, {})) for row in rows]
     if path.suffix.lower() == ".json":
@@ -41,11 +45,15 @@ def write_rows(path: Path, rows: Iterable[Row]) -> None:
 
 
 def read_rows(path: Path) -> list[Row]:
+    """The rows in a CSV or JSON file."""
     return [row for row, _ in _stored(path)]
 
 
 def read_known(path: Path) -> dict[str, float]:
-    """A CSV file with the columns `objective` and `file` or `instance`, by the instance's stem."""
+    """Read known optima, by the instance's stem.
+
+    The file is CSV, with the columns `objective` and `file` or `instance`.
+    """
     known = {}
     for place, cells in read_csv(path)[1]:
         cells = {column_key(title): value.strip() for title, value in cells.items()}
@@ -58,6 +66,7 @@ def read_known(path: Path) -> dict[str, float]:
 
 
 def instance_stem(name: str) -> str:
+    """The name or path without the endings .gz, .mps and .py, with forward slashes."""
     for ending in (".gz", ".mps", ".py"):
         name = name[: -len(ending)] if name.lower().endswith(ending) else name
     return PurePath(name).as_posix()

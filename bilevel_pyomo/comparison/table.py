@@ -53,7 +53,7 @@ class Row:
 
 
 def shifted_geometric_mean(seconds: list[float]) -> float:
-    """With a shift of one second."""
+    """The geometric mean of the times, with a shift of one second."""
     return geometric_mean([each + 1.0 for each in seconds]) - 1.0
 
 

@@ -22,6 +22,7 @@ from .table import Row
 
 
 def perform(task: Task) -> Row:
+    """Solve a task in this process. A `BilevelError` becomes the row's status and message."""
     libraries = [f"{name} {version(name)}" for name in ("highspy", "pyscipopt")]
     versions = ", ".join(
         [f"bilevel_pyomo {__version__}", *libraries, f"python {sys.version.split()[0]}"]
