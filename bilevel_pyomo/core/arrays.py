@@ -65,6 +65,7 @@ def stack(*blocks: Any) -> Matrix:
 
 
 def as_rows(block: Any) -> Matrix:
+    """A dense or sparse block as a CSR matrix of floats. A vector becomes one row."""
     # On small problems, SciPy's constructors take more time than the solvers.
     if isinstance(block, sparse.csr_array) and block.dtype == float and block.ndim == 2:
         return block
@@ -83,4 +84,5 @@ def dense_if_small(matrix: Matrix) -> Any:
 
 
 def dense(block: Any) -> Floats:
+    """A dense or sparse block as a NumPy array."""
     return block if isinstance(block, np.ndarray) else block.toarray()

@@ -30,7 +30,10 @@ class Group:
 
 
 class Builder:
-    """Starts from a program, whose columns and rows keep their positions."""
+    """A program that grows by named groups of columns, rows and pairs.
+
+    It starts from a program, whose columns and rows keep their positions.
+    """
 
     def __init__(self, start: Program) -> None:
         self.width, self.height = start.width, start.matrix.shape[0]
@@ -69,7 +72,10 @@ class Builder:
         lower: Floats | float = -np.inf,
         upper: Floats | float = np.inf,
     ) -> None:
-        """The rows are the sum of the parts, each a matrix over the first so many columns."""
+        """Add a group of rows.
+
+        They are the sum of the parts, each a matrix over the first so many columns.
+        """
         count = len(keys)
         self.row_groups += [Group(role, self.height, keys)] * (count > 0)
         checkpoint()
@@ -92,7 +98,7 @@ class Builder:
         return np.array([self.products[min(pair), max(pair)][0] for pair in factors], dtype=int)
 
     def drop_products(self, products: Indices) -> None:
-        """Keep the columns, as ordinary ones."""
+        """Forget these products, but keep their columns as ordinary ones."""
         for _, first, second in products.tolist():
             del self.products[min(first, second), max(first, second)]
 

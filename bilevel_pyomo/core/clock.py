@@ -21,6 +21,8 @@ class Stopped(Exception):
 
 
 class Clock:
+    """The time limit and stop signal that a solve and its subproblems share."""
+
     def __init__(self, limit: float | None = None) -> None:
         self.started = time.perf_counter()
         self.limit = math.inf if limit is None else limit
@@ -72,7 +74,10 @@ class Clock:
 
     @contextmanager
     def raising_on_ctrl_c(self) -> Iterator[None]:
-        """For work without a partial result: raise KeyboardInterrupt once the solver has let go."""
+        """Raise KeyboardInterrupt on Ctrl-C, once the solver has let go.
+
+        It is for work without a partial result.
+        """
         try:
             with self.catching_ctrl_c():
                 yield
@@ -98,7 +103,10 @@ _PACING: ContextVar[Clock | None] = ContextVar("pacing", default=None)
 
 
 def checkpoint() -> None:
-    """For code that reads or builds a model, too far from the solve to be handed its clock."""
+    """Raise `Stopped` if the pacing clock is interrupted, or past both its limit and the grace.
+
+    It is for code that reads or builds a model, too far from the solve to be handed its clock.
+    """
     clock = _PACING.get()
     if clock is not None and (
         clock.interrupted or clock.elapsed >= max(clock.limit, GRACE_SECONDS)

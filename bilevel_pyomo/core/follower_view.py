@@ -32,7 +32,10 @@ class ParametricProgram:
 
 
 class FollowerView:
-    """Also serves a follower with products. Its rows are linear in its own columns."""
+    """A follower's own program, once all other columns have values.
+
+    It also serves a follower with products. Its rows are linear in its own columns.
+    """
 
     def __init__(self, problem: BilevelProblem, follower: Follower) -> None:
         checkpoint()

@@ -13,10 +13,12 @@ _Options = TypeVar("_Options")
 
 
 def option_names(kind: Any) -> list[str]:
+    """The names of the fields of a dataclass of options."""
     return [field.name for field in dataclasses.fields(kind)]
 
 
 def parse_options(kind: type[_Options], given: Mapping[str, Any], owner: str) -> _Options:
+    """Check the options' names and values, and return them as the dataclass `kind`."""
     reject_unknown(given, option_names(kind), owner)
     hints = get_type_hints(kind)
     for name, value in given.items():
@@ -26,6 +28,7 @@ def parse_options(kind: type[_Options], given: Mapping[str, Any], owner: str) ->
 
 
 def reject_unknown(given: Iterable[str], known: list[str], owner: str) -> None:
+    """Raise `OptionError` for the first unknown name, with a hint at the known ones."""
     for name in given:
         if name not in known:
             close = difflib.get_close_matches(name, known, n=1)
@@ -34,7 +37,7 @@ def reject_unknown(given: Iterable[str], known: list[str], owner: str) -> None:
 
 
 def _fits(value: Any, hint: Any) -> bool:
-    """Numbers are never negative, and a bool is no number."""
+    """Whether a value fits a type hint. Numbers are never negative, and a bool is no number."""
     if get_origin(hint) in (Union, types.UnionType):
         return any(_fits(value, part) for part in get_args(hint))
     if get_origin(hint) is Literal:

@@ -37,8 +37,9 @@ class Units:
 
 @dataclass(frozen=True, eq=False)
 class Follower:
-    """It minimises `cost @ v[columns] + other_cost @ v[other_columns]` subject to its `rows`.
+    """One follower of a problem.
 
+    It minimises `cost @ v[columns] + other_cost @ v[other_columns]` subject to its `rows`.
     The other columns are products, or variables that are constants to this follower.
     """
 
@@ -60,8 +61,9 @@ class Follower:
 
 @dataclass(frozen=True, eq=False)
 class BilevelProblem:
-    """`high_point` holds all columns and rows and the leader's cost: all but follower optimality.
+    """A bilevel problem as sparse arrays.
 
+    `high_point` holds all columns and rows and the leader's cost: all but follower optimality.
     Each line (column, row) of `duals` adds that row's dual, in the user's units, to the column.
     `row_factors` are what `scaling` multiplied the rows by. `omitted` names the parts of the leader
     that are not quadratic and so are missing here. `column_units` are set by a change of units.
@@ -135,7 +137,7 @@ class BilevelProblem:
 
     @cached_property
     def is_linear(self) -> bool:
-        """Linear, with no duals, and with followers that are independent of each other."""
+        """Whether there are no products and no duals, and no follower depends on another."""
         return len(self.high_point.products) + len(self.duals) == 0 and self.interaction is None
 
     @property
@@ -172,7 +174,7 @@ class BilevelProblem:
 
     @cached_property
     def follower_cost(self) -> Floats:
-        """d over all columns, zero in the leader's."""
+        """The follower's cost d over all columns, zero in the leader's."""
         cost = np.zeros(self.high_point.width)
         for follower in self.followers:
             cost[follower.columns] = follower.cost
@@ -199,7 +201,10 @@ class BilevelProblem:
         )
 
     def values_by_name(self, point: Floats) -> dict[str, float]:
-        """Without the products, and without any columns past the problem's own."""
+        """The point's values by column name.
+
+        Products are left out, as are any columns past the problem's own.
+        """
         columns = np.flatnonzero(~self.is_product).tolist()
         return {self.column_names[column]: float(point[column]) for column in columns}
 

@@ -17,8 +17,9 @@ NO_PRODUCTS: Indices = np.empty((0, 3), dtype=int)
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """Minimise `cost @ v` with `row_lower <= matrix @ v <= row_upper` and `lower <= v <= upper`.
+    """A single-level program, which is what a backend solves.
 
+    Minimise `cost @ v` with `row_lower <= matrix @ v <= row_upper` and `lower <= v <= upper`.
     Each line of `pairs` names two nonnegative columns of which one must be zero (SOS1).
     Each line (w, i, j) of `products` says `v[w] = v[i] * v[j]`; everything else is linear in v.
     Arrays are never changed in place, so a backend may tell what is new by their identity.
@@ -93,7 +94,10 @@ class Program:
         return self.with_rows(rows, 0.0, 0.0).but(products=self.products[~done])
 
     def with_fixed_factors_substituted(self) -> Program:
-        """Likewise, but move each such product's terms to its other factor, and fix it at zero."""
+        """Move the terms of each product with a fixed factor to its other factor.
+
+        The product's column is then fixed at zero.
+        """
         result, first, second = self.products.T
         is_fixed = self.lower == self.upper
         known, other = np.where(is_fixed[first], [first, second], [second, first])
@@ -133,7 +137,10 @@ class Program:
         )
 
     def keeping_columns(self, columns: Indices) -> Program:
-        """For a program without pairs or products. The other columns are taken as zero."""
+        """The program over these columns, with the others taken as zero.
+
+        It must have no pairs or products.
+        """
         kept = self.cost[columns], self.lower[columns], self.upper[columns], self.integer[columns]
         return Program(*kept, self.matrix[:, columns], self.row_lower, self.row_upper)
 

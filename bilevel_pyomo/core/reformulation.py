@@ -65,7 +65,10 @@ class Report:
 
 @dataclass(frozen=True)
 class Reformulation:
-    """The builder's first columns and rows are these `columns` and `rows` of the problem."""
+    """A single-level program, with the way back to its problem.
+
+    The builder's first columns and rows are these `columns` and `rows` of the problem.
+    """
 
     problem: BilevelProblem
     builder: Builder
@@ -76,7 +79,7 @@ class Reformulation:
 
     @staticmethod
     def extending(problem: BilevelProblem, builder: Builder, report: Report) -> "Reformulation":
-        """One that keeps all of the high-point program."""
+        """A reformulation that keeps all of the high-point program."""
         columns, rows = np.arange(problem.high_point.width), np.arange(len(problem.row_names))
         return Reformulation(problem, builder, report, columns, rows, problem.units)
 

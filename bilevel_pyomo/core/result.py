@@ -10,6 +10,8 @@ _SHOWN = 5
 
 
 class Status(StrEnum):
+    """How a solve ended, as the user is told."""
+
     OPTIMAL = "optimal"
     """A verified point, and a bound within the gap that rests on no assumption."""
     FEASIBLE = "feasible"
@@ -23,6 +25,7 @@ class Status(StrEnum):
 
 
 def relative_gap(objective: float | None, bound: float) -> float | None:
+    """The distance from objective to bound, over `max(1, abs(objective))`. None if no objective."""
     return None if objective is None else abs(objective - bound) / max(1.0, abs(objective))
 
 

@@ -26,6 +26,7 @@ def round_down(values: Floats, where: Mask | bool = True, sizes: Floats | None =
 
 
 def round_up(values: Floats, where: Mask | bool = True, sizes: Floats | None = None) -> Floats:
+    """Ceiling, but not above a whole number that the value passes by its error only."""
     return 0.0 - round_down(-values, where, sizes)
 
 
