@@ -15,7 +15,7 @@ from ..subproblems.exact import ExactSolver
 
 
 class Multipliers:
-    """The problem must be scaled."""
+    """Finds and checks the duals of the continuous followers. The problem must be scaled."""
 
     def __init__(self, problem: BilevelProblem) -> None:
         integer = problem.high_point.integer
@@ -24,7 +24,10 @@ class Multipliers:
         self.system = DualSystem(self._problem) if continuous else None
 
     def row_duals(self, point: Floats, solver: ExactSolver) -> dict[str, float]:
-        """By row name. They agree with the point's own dual columns, where it has any."""
+        """The duals of the followers' rows at the point, by row name.
+
+        They agree with the point's own dual columns, where it has any.
+        """
         system = self.system
         found = None if system is None else self._complete(system, point, solver)
         if system is None or found is None:

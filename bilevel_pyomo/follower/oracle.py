@@ -29,7 +29,10 @@ class _GoodEnough(Exception):
 
 @dataclass(frozen=True)
 class Response:
-    """`point` holds the leader's values as asked, and the follower's optimum of cost `value`."""
+    """The follower's response to a decision.
+
+    `point` holds the leader's values as asked, and the follower's optimum of cost `value`.
+    """
 
     point: Floats
     value: float
@@ -58,7 +61,10 @@ class _Part:
 
 
 class Oracle:
-    """For a linear problem. Only the follower's own rows and bounds enter its programs."""
+    """Solves the follower of a linear problem at given decisions.
+
+    Only the follower's own rows and bounds enter its programs.
+    """
 
     def __init__(
         self, problem: BilevelProblem, backend: Backend, request: Request, statistics: Counter[str]
@@ -81,7 +87,10 @@ class Oracle:
         return (point[self._problem.linking_columns] + 0.0).tobytes()
 
     def respond(self, point: Floats) -> Response | None:
-        """None if the follower is infeasible. Integer linking values must be whole."""
+        """Solve the follower at the point's decision.
+
+        None if it is infeasible. Integer linking values must be whole.
+        """
         if self._trusts_user and (response := self._ask_user(point)) is not None:
             return response
         answered, value = point.copy(), 0.0
@@ -99,7 +108,10 @@ class Oracle:
         return Response(answered, value)
 
     def _ask_user(self, point: Floats) -> Response | None:
-        """None unless the answer is feasible. The solver then has the last word."""
+        """Ask the user's oracles for a response.
+
+        None unless the answer is feasible. The solver then has the last word.
+        """
         self._statistics["oracle_calls"] += 1
         answered = point.copy()
         for follower in self._problem.followers:
@@ -146,7 +158,10 @@ class Oracle:
 
 
 def _split(problem: BilevelProblem) -> list[Indices]:
-    """A search is spared much by separate parts, and an LP is not."""
+    """Split the follower's columns into parts that share no row.
+
+    A search is spared much by separate parts, and an LP is not.
+    """
     columns, program = problem.follower_columns, problem.high_point
     if not program.integer[columns].any():
         return [columns]

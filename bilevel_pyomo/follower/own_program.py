@@ -22,8 +22,9 @@ from ..subproblems.exact import ExactSolver
 
 @dataclass(frozen=True)
 class Regret:
-    """`amount` is the cost above the optimum: -inf if there is no response, inf if unbounded.
+    """How far a response's cost lies above the follower's optimum.
 
+    `amount` is the cost above the optimum: -inf if there is no response, inf if unbounded.
     `is_optimal` says whether the tolerances explain the difference. `response` is an optimum.
     """
 
@@ -33,7 +34,10 @@ class Regret:
 
 
 class FollowerProgram:
-    """The problem must be scaled. A *point* has a value for each of its columns."""
+    """One follower's own program at a decision: its optimum, its face, and a point's regret.
+
+    The problem must be scaled. A *point* has a value for each of its columns.
+    """
 
     def __init__(self, problem: BilevelProblem, follower: Follower) -> None:
         self.follower, self.view = follower, FollowerView(problem, follower)
@@ -149,7 +153,10 @@ class FollowerProgram:
         return abs(only_columns(rows, np.logical_or(*is_inexact[problem.factors].T)))
 
     def _rescaled(self, program: Program) -> Program:
-        """The scaled matrix is kept, so that a solver can keep its model."""
+        """The program with its rows scaled.
+
+        The scaled matrix is kept, so that a solver can keep its model.
+        """
         if self._scaling is None or self._scaling[0] is not program.matrix:
             self._scaling = program.matrix, RowScaling.of(program, self._row_factors)
         return self._scaling[1].applied_to(program)

@@ -27,7 +27,10 @@ from .verification import Verifier
 
 
 class Responder:
-    """Points are in the user's units. None of them is verified here."""
+    """Finds the followers' response, and the best point, at one decision of any problem.
+
+    Points are in the user's units. None of them is verified here.
+    """
 
     def __init__(self, verifier: Verifier) -> None:
         self._verifier, self._solver = verifier, verifier.solver
@@ -88,7 +91,10 @@ class Responder:
 
     @cached_property
     def _independent(self) -> list[FollowerProgram]:
-        """In a game, only the integer followers are left out of the joint conditions."""
+        """The followers that are solved alone.
+
+        In a game, only the integer followers are left out of the joint conditions.
+        """
         problem, followers = self._problem, self._verifier.followers
         if not self._is_game:
             return followers
@@ -159,7 +165,10 @@ class Responder:
         return _widened(program, np.where(is_dropped, np.inf, 0.0))
 
     def _on_faces(self, program: Program, answered: Floats, slack: float) -> Program:
-        """Also multiply out the products that have a fixed factor, and scale what is left."""
+        """Restrict the program to the faces of the independent optimistic followers.
+
+        Also multiply out the products that have a fixed factor, and scale what is left.
+        """
         faces = [
             (each.follower.columns, each.face(answered, self._solver, slack))
             for each in self._independent
@@ -186,7 +195,10 @@ class Responder:
         )
 
     def _tie_break(self, program: Program, answered: Floats, is_exact: bool) -> Floats | None:
-        """Any point of the program will do where the leader's objective has no bound."""
+        """Find the leader's best point in the tie-break's program.
+
+        Any point of the program will do where the leader's objective has no bound.
+        """
         if len(program.products) == 0:
             found = self._solver.solve(program)
             return self._solver.any_point(program) if found.value == -math.inf else found.point

@@ -19,7 +19,7 @@ from .ties import Ties
 
 
 class Restricted:
-    """For a linear problem."""
+    """Solves the restricted problem at decisions of a linear problem."""
 
     def __init__(
         self, problem: BilevelProblem, backend: Backend, request: Request, statistics: Counter[str]
@@ -67,15 +67,19 @@ class Restricted:
     def best_point_within(
         self, lower: Floats, upper: Floats, value: float, cutoff: float
     ) -> Optimum:
-        """The same over a box in which an optimistic follower's optimum is always `value`."""
+        """The leader's best point over a box.
+
+        In the box, an optimistic follower's optimum is always `value`.
+        """
         self._statistics["restricted_solves"] += 1
         row_upper = np.append(self._with_cost_rows.row_upper[:-1], value)
         boxed = self._with_cost_rows.but(lower=lower, upper=upper, row_upper=row_upper)
         return self._box_solver.solve(boxed, cutoff)
 
     def target(self, point: Floats, cutoff: float) -> float:
-        """If the follower can do better than this, the decision cannot beat the cutoff.
+        """A threshold on the follower's cost at the point's decision.
 
+        If the follower can do better than this, the decision cannot beat the cutoff.
         It lies just below the follower's cost at every point of the restricted LP that does.
         """
         restricted, fixed_cost = self._at(point, math.inf)
@@ -107,7 +111,7 @@ class Restricted:
 
     @cached_property
     def _with_cost_rows(self) -> Program:
-        """Its last two rows are the leader's cost and the follower's."""
+        """The high-point program with two more rows, last: the leader's cost and the follower's."""
         program = self._problem.high_point
         return program.with_rows(
             np.array([program.cost, self._problem.follower_cost]), -np.inf, np.inf

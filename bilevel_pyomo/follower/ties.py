@@ -17,8 +17,9 @@ from .own_program import FollowerProgram
 
 @dataclass(frozen=True)
 class WorstCase:
-    """`point` has the responses that cost the leader most; None if that cost has no bound.
+    """The worst that the followers' ties can do to the leader.
 
+    `point` has the responses that cost the leader most; None if that cost has no bound.
     Other optimal responses can take each coupling row down to `lowest` and up to `highest`.
     """
 
@@ -55,7 +56,10 @@ class Ties:
             raise NotApplicableError(f"The followers' ties cannot be searched: {obstacle}.")
 
     def worst_case(self, point: Floats) -> WorstCase:
-        """The point must hold optimal responses. Independent followers' effects add up."""
+        """Find the worst that ties can do to the leader's cost and to each coupling row.
+
+        The point must hold optimal responses. Independent followers' effects add up.
+        """
         program = self._problem.high_point
         activity = self._targets @ point
         lowest, highest = activity.copy(), activity.copy()
@@ -98,7 +102,10 @@ class Ties:
         return program.but(row_lower=lower, row_upper=upper)
 
     def _solve(self, follower: FollowerProgram, point: Floats, face: Program) -> Optimum:
-        """The face holds the point, so a solver that finds none has been misled by roundoff."""
+        """Solve over a face, and over a wider one if it seems empty.
+
+        The face holds the point, so a solver that finds none has been misled by roundoff.
+        """
         found = self._solver.solve(face)
         if found.value == math.inf:
             wider = follower.face(point, self._solver, tolerances.ROUNDOFF / 2)

@@ -26,8 +26,9 @@ _SHOWN = 20
 
 @dataclass(frozen=True)
 class Verification:
-    """Truthy if the values are bilevel feasible. `failures` says what is wrong otherwise.
+    """The verdict on a point.
 
+    Truthy if the values are bilevel feasible. `failures` says what is wrong otherwise.
     On request, `worst_objective` is the leader's objective if the followers break their ties
     against it, and `at_risk` names the leader's constraints that some optimal response breaks.
     """
@@ -59,6 +60,7 @@ class Verification:
 def verify_point(
     problem: BilevelProblem, point: Floats, backend: str | Backend, worst_case: bool = False
 ) -> Verification:
+    """Verify a point in the user's units against all rows, and solve each follower afresh."""
     clock = Clock()
     with clock.raising_on_ctrl_c():
         return Verifier(problem, backends_for(backend)[0], Request(clock)).check(point, worst_case)
@@ -96,7 +98,10 @@ class Verifier:
         return Multipliers(self.scaled)
 
     def check(self, point: Floats, worst_case: bool = False) -> Verification:
-        """Product columns, and any columns past the problem's own, are not read."""
+        """Judge whether the point is bilevel feasible.
+
+        Product columns, and any columns past the problem's own, are not read.
+        """
         problem, program = self.problem, self.problem.high_point
         point = point[: program.width]
         unset = np.flatnonzero(~np.isfinite(point) & ~problem.is_product)
