@@ -29,6 +29,8 @@ _MAXIMISES |= {"-1": True, "MAX": True, "MAXIMIZE": True, "MAXIMISE": True}
 
 
 class Token(NamedTuple):
+    """A word of an AUX file, and the number of its line."""
+
     text: str
     line: int
 
@@ -39,7 +41,10 @@ class Token(NamedTuple):
 
 @dataclass
 class Auxiliary:
-    """`columns` and `rows` are names or indices: only the MPS file can tell which."""
+    """The content of an AUX file.
+
+    `columns` and `rows` are names or indices: only the MPS file can tell which.
+    """
 
     path: Path
     columns: list[Token] = field(default_factory=list)
@@ -53,6 +58,7 @@ class Auxiliary:
 
 
 def read_auxiliary(path: Path) -> Auxiliary:
+    """Read an AUX file, in any of its dialects."""
     return _Parser(path, list(_tokens(read_text(path)))).parse()
 
 
@@ -194,4 +200,5 @@ class _Parser:
 
 
 def is_index(text: str) -> bool:
+    """Whether the text can be an index: ASCII digits only, and at most 18."""
     return text.isascii() and text.isdigit() and len(text) < 19

@@ -22,6 +22,7 @@ PREFIX = "bp."
 
 
 def check_path(path: Path, is_pair: bool) -> None:
+    """Refuse a file name whose extension does not suit what is to be written."""
     if is_pair and plain_suffix(path) != ".mps":
         raise FormatError(
             f"{path}: a bilevel pair needs a name that ends in .mps or .mps.gz. For an .lp file,"
@@ -32,6 +33,7 @@ def check_path(path: Path, is_pair: bool) -> None:
 
 
 def write_reformulation(reformulation: Reformulation, path: Path) -> None:
+    """Write a reformulation as .lp or .mps, by the path's extension."""
     _refuse_omitted(reformulation.problem)
     report, builder = reformulation.report, reformulation.builder.copy()
     # Readers disagree on the sign of an objective's constant, or refuse it.
@@ -45,7 +47,10 @@ def write_reformulation(reformulation: Reformulation, path: Path) -> None:
 
 
 def write_pair(problem: BilevelProblem, path: Path) -> None:
-    """Both levels minimise, as MibS expects. Comments keep the senses and constants."""
+    """Write a problem as an MPS + AUX pair.
+
+    Both levels minimise, as MibS expects. Comments keep the senses and constants.
+    """
     _refuse_omitted(problem)
     if not problem.is_linear or problem.is_pessimistic:
         raise NotApplicableError(

@@ -24,6 +24,7 @@ FOLLOWER_NAME = "lower"
 def read_instance(
     path: str | PathLike[str], aux: str | PathLike[str] | None = None
 ) -> BilevelProblem:
+    """Read an MPS + AUX pair as a problem. By default the AUX file is the one beside it."""
     path = Path(path)
     if plain_suffix(path) == ".aux":
         raise FormatError(f"{path}: this is an AUX file. Name the MPS file, and the AUX after it.")
@@ -51,10 +52,12 @@ def plain_suffix(path: Path) -> str:
 
 
 def unzipped(path: Path) -> Path:
+    """The path without a final ".gz"."""
     return path.with_suffix("") if path.suffix.lower() == ".gz" else path
 
 
 def aux_beside(path: Path) -> Path:
+    """Find the AUX file beside an MPS file, or raise `FormatError`."""
     stem = unzipped(path).stem
     for ending in (".aux", ".aux.gz", ".txt", ".mps.aux"):
         for spelling in (ending, ending.upper(), ending.title()):
@@ -89,7 +92,10 @@ def _resolve(
 
 
 def _expand_interdiction(mps: Mps, auxiliary: Auxiliary, budget: float) -> Mps:
-    """The MPS file holds the follower alone. Put a binary in front for each of its columns."""
+    """Expand the interdiction form, whose MPS file holds the follower alone.
+
+    A binary is put in front for each of its columns.
+    """
     inner, count = mps.program, mps.program.width
     if len(auxiliary.interdiction_costs) != count:
         raise FormatError(

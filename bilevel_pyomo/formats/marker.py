@@ -18,7 +18,10 @@ _SENSES = {"min": 1.0, "max": -1.0}
 
 
 def marker_comments(problem: BilevelProblem) -> list[str]:
-    """Several followers become one that minimises their sum, with no sense of its own to record."""
+    """The comments that record the senses, the constants and the follower's other terms.
+
+    Several followers become one that minimises their sum, with no sense of its own to record.
+    """
     lines = [_level("leader", problem.units)]
     if len(problem.followers) == 1:
         follower = problem.followers[0]
@@ -29,6 +32,7 @@ def marker_comments(problem: BilevelProblem) -> list[str]:
 
 
 def with_marker_applied(problem: BilevelProblem, comments: list[str], path: Path) -> BilevelProblem:
+    """The problem with the senses, constants and terms that its marker comments record."""
     units, (follower,) = problem.units, problem.followers
     terms: dict[int, float] = {}
     for comment in comments:

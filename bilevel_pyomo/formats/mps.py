@@ -18,6 +18,8 @@ from .text import read_text
 
 @dataclass(frozen=True)
 class Mps:
+    """The content of an MPS file: a program, its units, its names and the comments."""
+
     program: Program
     units: Units
     column_names: list[str]
@@ -26,6 +28,7 @@ class Mps:
 
 
 def read_mps(path: Path) -> Mps:
+    """Check an MPS file, and read it with HiGHS."""
     checked = check_mps(read_text(path), path)
     highs = highspy.Highs()
     highs.setOptionValue("output_flag", False)

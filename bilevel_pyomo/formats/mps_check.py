@@ -25,7 +25,10 @@ _OBJECTIVE, _IGNORED = "obj", ""
 
 @dataclass
 class CheckedMps:
-    """`text` is a minimisation without a constant, and names row i "ri" and column j "cj"."""
+    """An MPS file that has been checked, and restated for HiGHS.
+
+    `text` is a minimisation without a constant, and names row i "ri" and column j "cj".
+    """
 
     text: str = ""
     row_names: list[str] = field(default_factory=list)
@@ -36,6 +39,7 @@ class CheckedMps:
 
 
 def check_mps(text: str, path: Path) -> CheckedMps:
+    """Check MPS text in the free layout, or else in the fixed one, and restate it for HiGHS."""
     lines = text.split("\n")
     try:
         return _Checker(path, str.split).check(lines)

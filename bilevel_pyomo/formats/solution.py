@@ -22,14 +22,20 @@ _HEADERS = ("objective", "optimal", "solution", "model", "feasible", "stopped", 
 
 @dataclass(frozen=True)
 class Values:
-    """NaN marks a column without a value. A compact master's solution has no follower in it."""
+    """The values read from a solution file.
+
+    NaN marks a column without a value. A compact master's solution has no follower in it.
+    """
 
     point: Floats
     lacks_follower: bool = False
 
 
 def read_values(path: Path, problem: BilevelProblem, aliases: Sequence[str] = ()) -> Values:
-    """`aliases` are other names for the first columns."""
+    """Read a point from JSON or from a solver's solution file.
+
+    `aliases` are other names for the first columns.
+    """
     text = read_text(path)
     if text.lstrip().startswith(("{", "[")):
         return Values(_from_json(text, path, problem.column_names, aliases))
@@ -62,7 +68,7 @@ def _from_json(text: str, path: Path, names: list[str], aliases: Sequence[str]) 
 
 
 def _from_solver(text: str, path: Path, problem: BilevelProblem) -> Values:
-    """Lines of a name and a value, from SCIP, HiGHS, CBC or Gurobi. Zeros may be missing."""
+    """Read lines of a name and a value, from SCIP, HiGHS, CBC or Gurobi. Zeros may be missing."""
     namer = Namer()
     column_of = _columns_by_name(namer.names(problem.column_names))
     rows = set(namer.names(problem.row_names))

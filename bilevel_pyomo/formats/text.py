@@ -36,14 +36,17 @@ def read_text(path: Path) -> str:
 
 
 def error_at(path: Path, line: int, cause: str) -> FormatError:
+    """A `FormatError` that names the file and the line."""
     return FormatError(f"{path}, line {line}: {cause}")
 
 
 def quoted(token: str) -> str:
+    """The token in quotes for a message, cut to 60 characters."""
     return repr(token if len(token) <= 60 else token[:57] + "...")
 
 
 def parse_number(token: str, path: Path, line: int, finite: bool = True) -> float:
+    """Read a number, or raise a `FormatError` that names the file and the line."""
     try:
         return _number(token, finite)
     except ValueError as cause:
@@ -51,6 +54,7 @@ def parse_number(token: str, path: Path, line: int, finite: bool = True) -> floa
 
 
 def number_at(place: str, token: str, finite: bool = True) -> float:
+    """Read a number, or raise a `FormatError` that names the place."""
     try:
         return _number(token, finite)
     except ValueError as cause:
@@ -69,6 +73,7 @@ def _number(token: str, finite: bool) -> float:
 
 
 def read_bytes(path: Path) -> bytes:
+    """The file's bytes, unzipped if they are gzip. Too large a content is refused."""
     too_large = FormatError(f"{path}: holds more than {LARGEST_TEXT_BYTES:,} bytes of text.")
     try:
         if path.stat().st_size > LARGEST_TEXT_BYTES:

@@ -38,6 +38,7 @@ class Listing:
 
 
 def lp_lines(listing: Listing) -> Iterator[str]:
+    """Yield the listing as the lines of an LP file."""
     program, names = listing.program, listing.columns
     yield from _comments("\\", listing.comments)
     yield "Maximize" if listing.maximises else "Minimize"
@@ -84,6 +85,7 @@ def lp_lines(listing: Listing) -> Iterator[str]:
 
 
 def mps_lines(listing: Listing) -> Iterator[str]:
+    """Yield the listing as the lines of a free MPS file."""
     program, names = listing.program, listing.columns
     yield from _comments("*", listing.comments)
     yield "NAME bilevel FREE"
@@ -154,7 +156,10 @@ def _mps_columns(by_column: Matrix, rows: list[str], listing: Listing) -> Iterat
 
 
 def _comments(mark: str, comments: list[str]) -> Iterator[str]:
-    """Users' text stays inside the comment: escaped to ASCII, and short enough for any reader."""
+    """Yield the comments as lines.
+
+    Users' text stays inside the comment: escaped to ASCII, and short enough for any reader.
+    """
     for comment in comments:
         text = comment.encode("unicode_escape").decode("ascii")
         for start in range(0, len(text), _COMMENT_WIDTH):
