@@ -17,6 +17,8 @@ from .run import Run
 
 @dataclass(frozen=True)
 class NodeOptions:
+    """The options of the methods that use this search."""
+
     follower_fixing: bool = True
     node_order: Literal["best", "depth", "breadth"] = "best"
 
@@ -27,7 +29,10 @@ def search(
     options: NodeOptions,
     expand: Callable[[Program, Optimum], list[Program]],
 ) -> None:
-    """`expand` gets each node that may beat the incumbent, with its optimum or unboundedness."""
+    """Search the tree below `root`.
+
+    `expand` gets each node that may beat the incumbent, with its optimum or unboundedness.
+    """
     solver, numbers = run.solver(quick=True), itertools.count()
     priority = {
         "best": lambda bound, number: (bound, -number),

@@ -9,8 +9,9 @@ from .run import Run
 
 
 class OuterLoop(ABC):
-    """The problem's objective is the master's plus `offset`.
+    """A loop that solves a master, learns from its optimum, and solves it again.
 
+    The problem's objective is the master's plus `offset`.
     With `keeps_optimum`, the master never loses the incumbent, so that it can be exported.
     """
 
@@ -39,7 +40,7 @@ class OuterLoop(ABC):
             pass
 
     def step(self) -> bool:
-        """One round. False once the master's optimum is no better than the incumbent."""
+        """Run one round. False once the master's optimum is no better than the incumbent."""
         run, met = self.run, list[Floats]()
         try:
             optimum = self._solver.solve(
@@ -64,7 +65,7 @@ class OuterLoop(ABC):
         return not run.prunes(value)
 
     def learn_from_others(self, points: list[Floats]) -> None:  # noqa: B027
-        """The points that the solver met on its way. A loop may ignore them."""
+        """Learn from the points that the solver met on its way. A loop may ignore them."""
 
     def expand(self, point: Floats) -> Floats:
         """The problem's point for one of the master's."""

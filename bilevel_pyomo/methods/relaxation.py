@@ -60,7 +60,10 @@ def unbounded_column(
 
 
 def bounded_relaxation(run: Run, tighten: bool = True, caps: Caps | None = None) -> Program | None:
-    """None if the search is over before it starts. The rows that it adds are listed in `caps`."""
+    """The high-point relaxation, made bounded.
+
+    None if the search is over before it starts. The rows that it adds are listed in `caps`.
+    """
     caps = {} if caps is None else caps
     problem, solver = run.problem, run.solver()
     program = with_linking_bounds(run, solver, tighten, caps)
@@ -88,6 +91,7 @@ def highest_value(run: Run, program: Program) -> float:
 
 
 def with_linking_bounds(run: Run, solver: ExactSolver, tighten: bool, caps: Caps) -> Program | None:
+    """The high-point program with bounded linking columns. None if no point is left to find."""
     whole, linking = run.problem.high_point, run.problem.linking_columns
     program = propagate(whole)
     if program is None:

@@ -26,7 +26,10 @@ class UnboundedProblem(Exception):
 
 
 class Run:
-    """Values and bounds are those of `problem`: scaled, minimised and without the constant."""
+    """The state of one solve by a method: its verified incumbent and its bound.
+
+    Values and bounds are those of `problem`: scaled, minimised and without the constant.
+    """
 
     def __init__(
         self,
@@ -79,7 +82,10 @@ class Run:
 
     @property
     def bound(self) -> float:
-        """A search counts on the points that it offers, so a rejected one limits the proof."""
+        """The proved lower bound.
+
+        A search counts on the points that it offers, so a rejected one limits the proof.
+        """
         return min(self._bound, self.value, self._lowest_rejected)
 
     @property

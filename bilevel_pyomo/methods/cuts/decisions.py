@@ -23,6 +23,7 @@ from .responses import ResponsePool
 
 
 def hypercube(linking: Indices, point: Floats, lower: Floats, upper: Floats) -> Disjunctions:
+    """The disjunction that some linking column moves by at least 1 from the point's value."""
     rising, falling = (linking[(bound != point)[linking]] for bound in (upper, lower))
     normals = stack(selection(rising, len(point)), selection(falling, len(point), -1.0)).toarray()
     return Disjunctions(normals, (normals @ point + 1.0)[None])
@@ -34,6 +35,7 @@ def are_binary(linking: Indices, program: Program) -> bool:
 
 
 def no_good(linking: Indices, point: Floats, lower: Floats, upper: Floats) -> Inequality:
+    """The cut that some binary linking column differs from the point's value."""
     flips = _flips(linking, point, lower, upper)
     return Inequality(flips, 1.0 + flips @ point)
 
@@ -45,7 +47,7 @@ def increasing_objective(
     pool: ResponsePool,
     highest_value: float,
 ) -> Inequality | None:
-    """None if M is not safe."""
+    """The increasing-objective cut of a response. None if M is not safe."""
     linking, cost = problem.linking_columns, problem.follower_cost
     value = float(cost @ response)
     big_m = max(highest_value - value, 0.0)

@@ -29,7 +29,10 @@ _MOST_LEARNED = 500
 
 
 class DirectionPool:
-    """Seeded with all short directions that fit. It learns more from the follower's responses."""
+    """A pool of improving directions, seeded with all short ones that fit.
+
+    It learns more from the follower's responses.
+    """
 
     def __init__(self, problem: BilevelProblem) -> None:
         program = problem.high_point

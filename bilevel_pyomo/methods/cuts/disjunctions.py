@@ -17,7 +17,10 @@ MOST_CANDIDATES = 12
 
 @dataclass(frozen=True)
 class Disjunctions:
-    """Line k says: `normals[i] @ v >= sides[k, i]` for some i. An infinite side is no term."""
+    """Disjunctions that share their normals.
+
+    Line k says: `normals[i] @ v >= sides[k, i]` for some i. An infinite side is no term.
+    """
 
     normals: Floats
     sides: Floats

@@ -11,7 +11,10 @@ from .responses import ResponsePool
 
 
 class Fathomer:
-    """Every response that it learns goes into `responses`."""
+    """Fathoms decisions as cheaply as it can.
+
+    Every response that it learns goes into `responses`.
+    """
 
     def __init__(self, run: Run, relaxation: Program) -> None:
         self._run, self._relaxation = run, relaxation
@@ -29,7 +32,10 @@ class Fathomer:
         return response
 
     def fathom(self, point: Floats) -> None:
-        """Any response that is cheap enough refutes a decision. Failing that, solve it exactly."""
+        """Finish with the point's decision.
+
+        Any response that is cheap enough refutes a decision. Failing that, solve it exactly.
+        """
         run, oracle = self._run, self._run.oracle
         if oracle.decision(point) in self._refuted:
             return

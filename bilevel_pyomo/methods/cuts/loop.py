@@ -22,13 +22,18 @@ class _RootDone(Exception):
 
 
 class CutLoop(ResponseLoop):
+    """The outer loop that prefers globally valid cuts to disjunctions."""
+
     def __init__(self, run: Run, relaxation: Program) -> None:
         super().__init__(run, relaxation, keeps_optimum=True)
         self._responses = ResponsePool(run.problem, self.forms)
         self._cuts = 0
 
     def cut_root(self) -> None:
-        """Intersection cuts at the LP optimum. With no branching and no cutoff, they are global."""
+        """Add intersection cuts at the LP optimum.
+
+        With no branching and no cutoff, they are global.
+        """
         pool = DirectionPool(self.run.problem)
 
         def visit(tree: Tree, point: Floats | None) -> None:

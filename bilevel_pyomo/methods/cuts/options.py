@@ -6,6 +6,8 @@ from typing import Literal
 
 @dataclass(frozen=True)
 class CutOptions:
+    """The options of the method `cuts`."""
+
     follower_fixing: bool = True
     bound_tightening: bool = True
     direction_cuts: bool = True

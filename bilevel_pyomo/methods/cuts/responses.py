@@ -20,7 +20,10 @@ _MOST_ENTRIES = 500_000
 
 
 class ResponsePool:
-    """The value term comes last in each disjunction."""
+    """A pool of responses, each of which gives a disjunction.
+
+    The value term comes last in each disjunction.
+    """
 
     def __init__(self, problem: BilevelProblem, forms: LinkingForms) -> None:
         self._forms, self._cost = forms, problem.follower_cost
@@ -30,14 +33,20 @@ class ResponsePool:
         self._added = 0
 
     def add(self, point: Floats) -> None:
-        """The oldest response makes room for the newest."""
+        """Add the point's response, unless one in the pool dominates it.
+
+        In a full pool, the oldest response makes room for the newest.
+        """
         sides = self._sides_of(point)
         if not (self._sides[: self._added] >= sides).all(axis=1).any():
             self._sides[self._added % len(self._sides)] = sides
             self._added += 1
 
     def cheapest_at(self, point: Floats) -> float:
-        """The follower can do at least this well at the point's linking values."""
+        """The least cost of a pooled response that is feasible at the point's linking values.
+
+        The follower can do at least this well there.
+        """
         sides = self._sides[: self._added]
         feasible = (sides[:, :-1] > (self._terms.normals @ point)[:-1] + 0.5).all(axis=1)
         return -float(sides[feasible, -1].max(initial=-np.inf))

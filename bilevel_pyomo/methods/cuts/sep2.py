@@ -18,6 +18,8 @@ from ...subproblems.exact import ExactSolver
 
 
 class Sep2Responses:
+    """Finds improving responses that stay feasible for as many decisions as they can."""
+
     def __init__(self, problem: BilevelProblem, solver: ExactSolver) -> None:
         program, self._solver = problem.high_point, solver
         self._columns = columns = problem.follower_columns
@@ -29,7 +31,10 @@ class Sep2Responses:
         self._domain = no_rows.but(cost=np.zeros(len(columns)))
 
     def find(self, point: Floats, optimum: float, lower: Floats, upper: Floats) -> Floats | None:
-        """`point` with such a response. `optimum` is the follower's, and beats the point's."""
+        """The point with an improving response that stays feasible over the most decisions it can.
+
+        `optimum` is the follower's, and beats the point's.
+        """
         top = largest_activity(self._leader_part, lower, upper)
         keys = [""] * len(top)
         builder = Builder(self._domain)

@@ -40,6 +40,8 @@ class _Merit:
 
 
 class Separator:
+    """Chooses which cuts to try at a node, and adds them."""
+
     def __init__(
         self, run: Run, relaxation: Program, options: CutOptions, fathomer: Fathomer, tree: Tree
     ) -> None:
@@ -64,7 +66,7 @@ class Separator:
         self._from_pools(point, tree.visits < (_NODE_ROUNDS if tree.depth else _ROOT_ROUNDS))
 
     def at_integral(self, point: Floats, rounded: Floats, response: Response) -> None:
-        """The point is whole, and its follower values are worse than the response."""
+        """Cut off a whole point whose follower values are worse than the response."""
         options, tree, box = self._options, self._tree, self._tree.box()
         if options.direction_cuts and self._directions.violated(point, *box) is None:
             self._directions.learn(rounded, response.point)
@@ -120,7 +122,10 @@ class Separator:
             self._intersect(family, found, point)
 
     def _enforce_linear(self, family: str, found: Disjunctions) -> bool:
-        """A disjunction without terms closes the node, and one with a single term is a row."""
+        """Enforce a disjunction of at most one term, and say whether there was one.
+
+        One without terms closes the node, and one with a single term is a row.
+        """
         if found.fewest_terms > 1:
             return False
         self._run.statistics[family] += 1

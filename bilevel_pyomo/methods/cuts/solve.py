@@ -29,6 +29,7 @@ _MOST_CHILDREN = 5
 
 
 def solve_by_cuts(run: Run, options: CutOptions) -> None:
+    """Solve the run's problem by branch and cut on the high-point relaxation."""
     relaxation = bounded_relaxation(run, options.bound_tightening)
     if relaxation is None:
         return
@@ -42,7 +43,10 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
 
 
 def _with_defaults(options: CutOptions, problem: BilevelProblem, relaxation: Program) -> CutOptions:
-    """Few linking columns are best enumerated. A sparse 0-1 program suits SCIP's own cuts."""
+    """Settle the options that were left open.
+
+    Few linking columns are best enumerated. A sparse 0-1 program suits SCIP's own cuts.
+    """
     if options.branching == "auto" and 2 * len(problem.linking_columns) <= len(
         problem.follower_columns
     ):
@@ -110,7 +114,10 @@ class _Visitor:
                 self._branch_on_response(rounded, response)
 
     def _branch_on_response(self, rounded: Floats, response: Response) -> None:
-        """One child for each term of the response's disjunction (Xu, 2012), if there are few."""
+        """Branch into one child for each term of the response's disjunction (Xu, 2012).
+
+        If there are more than a few, or the options say so, branch on the linking columns.
+        """
         tree, branching = self._tree, self._options.branching
         terms = self._fathomer.responses.disjunction(response.point, *tree.box()).shortest()
         if branching != "disjunction" and (branching != "auto" or len(terms) > _MOST_CHILDREN):

@@ -25,6 +25,8 @@ def later_sums(cost: Floats) -> Floats:
 
 
 class BoundTable:
+    """The table W, which bounds the follower's profit from the items still to be decided."""
+
     def __init__(
         self,
         cost: Floats,
@@ -64,13 +66,16 @@ class BoundTable:
             self._layers[item] = here
 
     def bounds(self, depth: int, prefixes: Floats, budgets: Floats) -> Floats:
-        """`prefixes[:, c]` is the best profit of the earlier items that leaves capacity c."""
+        """A lower bound for each node of this depth.
+
+        `prefixes[:, c]` is the best profit of the earlier items that leaves capacity c.
+        """
         totals = self._lookup(depth, self._row(budgets))
         totals += prefixes[:, :: self._weight_step]
         return totals.max(axis=1)
 
     def _lookup(self, depth: int, rows: Indices) -> Floats:
-        """A copy. Budget past the last row is of no use."""
+        """A copy of these rows of the depth's layer. Budget past the last row is of no use."""
         return self._layers[depth].take(rows - self._first[depth], axis=0, mode="clip")
 
     def _row(self, budgets: Any) -> Indices:

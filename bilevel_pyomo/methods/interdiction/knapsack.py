@@ -32,7 +32,10 @@ _FIRST_BATCH = 8
 
 @dataclass(frozen=True)
 class Knapsack:
-    """Items in search order. `switch` is -1, and `cost` infinite, where none blocks the item."""
+    """A knapsack interdiction game, with its items in search order.
+
+    `switch` is -1, and `cost` infinite, where none blocks the item.
+    """
 
     master: InterdictionMaster
     idle: Floats
@@ -47,7 +50,10 @@ class Knapsack:
 
 
 def find_knapsack(master: InterdictionMaster) -> Knapsack | None:
-    """Needs one budget, one capacity, 0-1 items and no other cost."""
+    """The game as a knapsack, or None.
+
+    It needs one budget, one capacity, 0-1 items and no other cost.
+    """
     game, program = master.game, master.program
     is_open = (program.lower < program.upper)[:-1]
     leader_rows, budgets = one_sided(program)
@@ -84,6 +90,7 @@ def find_knapsack(master: InterdictionMaster) -> Knapsack | None:
 
 
 def solve_knapsack(run: Run, knapsack: Knapsack, megabytes: float, dominance: bool) -> None:
+    """Solve a knapsack interdiction game by combinatorial search."""
     if knapsack.budget >= -tolerances.FEASIBILITY:
         _Search(run, knapsack, dominance).run(megabytes)
 
@@ -142,14 +149,17 @@ class _Search:
             self._run.statistics["table_refinements"] += 1
 
     def _useful_capacity(self) -> int:
-        """A follower that can fill more than this already earns as much as under the incumbent."""
+        """The capacity that the search needs to cover.
+
+        A follower that can fill more than this already earns as much as under the incumbent.
+        """
         if self._best == math.inf or len(self._weight) == 0:
             return self._capacity
         enough = self._best * (self._weight / self._profit).max() + self._weight.max()
         return min(self._capacity, math.ceil(enough))
 
     def _search(self, table: BoundTable, capacity: int, allowed_work: float) -> bool:
-        """Depth first. False if the work, in table cells, ran out."""
+        """Search depth first. False if the work, in table cells, ran out."""
         run, count, width = self._run, len(self._profit), capacity + 1
         prefixes = np.zeros((1, width), self._profit.dtype)
         budgets = np.array([self._knapsack.budget])
@@ -245,7 +255,7 @@ class _Search:
 
 
 def _smallest_type(profit: Floats) -> Any:
-    """No table entry exceeds the total profit."""
+    """The smallest number type that holds the table. No table entry exceeds the total profit."""
     if (profit == np.rint(profit)).all():
         for kind in (np.int16, np.int32):
             if profit.sum() <= np.iinfo(kind).max:

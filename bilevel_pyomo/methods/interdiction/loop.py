@@ -9,6 +9,8 @@ from .separation import ROOT_ROUNDS, Separator
 
 
 class InterdictionLoop(OuterLoop):
+    """The outer loop that adds interdiction cuts to the master."""
+
     def __init__(self, run: Run, master: InterdictionMaster, keeps_optimum: bool) -> None:
         super().__init__(run, master.builder, keeps_optimum, master.offset, quick=True)
         self.master, self._separator = master, Separator(run, master)

@@ -11,6 +11,8 @@ ROOT_ROUNDS = 30
 
 
 class Separator:
+    """Finds responses whose interdiction cuts a point of the master violates."""
+
     def __init__(self, run: Run, master: InterdictionMaster) -> None:
         self.master, self._run, self._game = master, run, master.game
         game = master.game
@@ -40,7 +42,10 @@ class Separator:
         return [master.response_cut(amounts, on)]
 
     def at_fraction(self, point: Floats) -> list[Cut]:
-        """A downward-closed follower answers greedily to profits that the switches discount."""
+        """Find a cut that a fractional point violates, if there is a greedy one.
+
+        A downward-closed follower answers greedily to profits that the switches discount.
+        """
         game = self._game
         if not game.is_downward_closed:
             return []

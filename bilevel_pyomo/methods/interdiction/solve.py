@@ -22,6 +22,8 @@ _NODE_ROUNDS = 2
 
 @dataclass(frozen=True)
 class InterdictionOptions:
+    """The options of the method `interdiction`."""
+
     follower_fixing: bool = True
     knapsack_search: bool = True
     table_megabytes: float = 256.0
@@ -30,6 +32,7 @@ class InterdictionOptions:
 
 
 def solve_by_interdiction(run: Run, game: Game, options: InterdictionOptions) -> None:
+    """Solve a game by the knapsack search, or else by a master with interdiction cuts."""
     master = InterdictionMaster(game)
     knapsack = find_knapsack(master) if options.knapsack_search else None
     if knapsack is not None:
@@ -46,7 +49,10 @@ def solve_by_interdiction(run: Run, game: Game, options: InterdictionOptions) ->
 
 
 def drop_objective_if_unbounded(run: Run, master: InterdictionMaster) -> None:
-    """A ray leaves the switches alone, so the restricted problem of any decision has it too."""
+    """Drop the master's objective if its LP is unbounded.
+
+    A ray leaves the switches alone, so the restricted problem of any decision has it too.
+    """
     if run.solver().solve_linear(master.program).value == -math.inf:
         run.ignores_objective = True
         master.builder.restart(master.program.but(cost=np.zeros(master.program.width)))

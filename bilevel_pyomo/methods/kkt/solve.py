@@ -17,11 +17,16 @@ _FEWEST_ENTRIES_WORTH_A_CUT = 50
 
 @dataclass(frozen=True)
 class KktSolveOptions(KktOptions):
+    """The options of the method `kkt`."""
+
     duality_cut: bool = True
 
 
 def solve_by_kkt(run: Run, options: KktSolveOptions) -> None:
-    """Where pairs are all that is not linear, branching on warm LPs usually beats a MIP solver."""
+    """Solve the run's problem through its KKT reformulation.
+
+    Where pairs are all that is not linear, branching on warm LPs usually beats a MIP solver.
+    """
 
     def build(options: KktOptions) -> Reformulation:
         return kkt(DualModel(run.problem, run.solver(), is_scaled=True), options)

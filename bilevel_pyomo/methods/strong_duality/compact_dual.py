@@ -23,6 +23,7 @@ _LP_ROUNDS = 60
 
 
 def solve_compact_dual(run: Run, dual: CompactDual) -> None:
+    """Solve a zero-sum game through its compact dual, generating rows where few of them matter."""
     _Generation(run, dual).solve()
 
 
@@ -78,7 +79,7 @@ class _Generation:
             self._respond(self._whole.rounded(point[: self._whole.width]))
 
     def _respond(self, point: Floats, is_whole: bool = True) -> bool:
-        """Whether the response to this decision uses a new column."""
+        """Solve the follower at this decision, and say whether its response uses a new column."""
         self._run.statistics["follower_solves"] += 1
         response = self._follower_solver.solve_linear(self._view.at(point))
         if response.value == -math.inf and len(self._whole.products) == 0:

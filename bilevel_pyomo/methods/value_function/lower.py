@@ -29,7 +29,10 @@ from .responses import DecisionLoop
 
 
 class LowerLoop(DecisionLoop):
-    """`own_box` bounds the follower's columns by its own rows. `share` is k."""
+    """The outer loop of the lower approximation.
+
+    `own_box` bounds the follower's columns by its own rows. `share` is k.
+    """
 
     def __init__(self, run: Run, relaxation: Program, own_box: Program, share: float) -> None:
         problem = run.problem

@@ -24,7 +24,7 @@ from .responses import ResponseLoop
 
 
 def slopes(problem: BilevelProblem) -> tuple[float, float] | None:
-    """Zeta and eta, if the follower has the form."""
+    """The slopes zeta and eta, or None if the follower does not have the one-row form."""
     program, rows = problem.high_point, problem.follower_rows
     if len(rows) != 1 or program.row_lower[rows[0]] != program.row_upper[rows[0]]:
         return None
@@ -37,6 +37,8 @@ def slopes(problem: BilevelProblem) -> tuple[float, float] | None:
 
 
 class OneRowLoop(ResponseLoop):
+    """The outer loop for a follower with one equality row."""
+
     def __init__(self, run: Run, relaxation: Program, zeta: float, eta: float) -> None:
         super().__init__(run, relaxation, keeps_optimum=False)
         problem = run.problem
@@ -66,7 +68,11 @@ class OneRowLoop(ResponseLoop):
         return True
 
     def _cut(self, point: Floats, sides: Floats) -> tuple[Floats, float] | None:
-        """Multipliers u_1, u_2 >= 0 that sum to 1, with `u_1 D_1 = u_2 D_2`, and gamma last."""
+        """Find a cut from the disjunction that the point violates, or None.
+
+        Its LP has multipliers u_1, u_2 >= 0 that sum to 1, with `u_1 D_1 = u_2 D_2`, and gamma
+        last.
+        """
         relaxation = self.relaxation
         rows, limits = one_sided_with_bounds(relaxation, np.arange(relaxation.width))
         first, second = (stack(-rows, branch) for branch in self._branches)

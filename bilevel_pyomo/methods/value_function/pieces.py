@@ -29,8 +29,9 @@ from .recourse import Terms
 
 @dataclass(frozen=True)
 class Piece:
-    """The last rows of `program` are the terms that the master's `switches` turn on.
+    """One polyhedron of the master: fixed integer values, and a term of each disjunction.
 
+    The last rows of `program` are the terms that the master's `switches` turn on.
     `depth` is its largest margin. `proof` has the multipliers of its terms and then g.
     """
 
@@ -42,6 +43,8 @@ class Piece:
 
 
 class OpenMaster:
+    """A master whose disjunctions have strict terms, so that its feasible set can be open."""
+
     def __init__(self, relaxation: Program, solver: ExactSolver) -> None:
         builder = Builder(relaxation)
         self._margin = builder.add_columns("margin", ["strict"], upper=1.0)
@@ -68,7 +71,10 @@ class OpenMaster:
                 self._forbid_opposites(terms.normals[[line]], terms.sides[line], switch)
 
     def _forbid_opposites(self, form: Matrix, side: float, switch: int) -> None:
-        """Neighbouring responses share a face. Each such pair would otherwise cost a round."""
+        """Forbid this term together with any opposite one that leaves it no room.
+
+        Neighbouring responses share a face. Each such pair would otherwise cost a round.
+        """
         size = abs(form.data).max()
         form.sort_indices()
         own, opposite = (
@@ -84,7 +90,10 @@ class OpenMaster:
                 self._master.exclude(self._start.matrix[:0], np.empty(0), np.array([switch, other]))
 
     def piece(self, optimum: Floats) -> Piece:
-        """Of the terms that are switched on, each disjunction gives its roomiest."""
+        """The piece in which the master's optimum lies.
+
+        Of the terms that are switched on, each disjunction gives its roomiest.
+        """
         start, point = self._start, optimum[: self._start.width]
         rows, sides, switches = [start.matrix[:0]], [], []
         for normals, limits, columns in self._disjunctions:
@@ -118,7 +127,10 @@ class OpenMaster:
             yield point
 
     def exclude(self, piece: Piece) -> None:
-        """This loses no feasible point if the piece has no depth."""
+        """Remove a piece from the master.
+
+        This loses no feasible point if the piece has no depth.
+        """
         start, point = self._start, piece.point
         if piece.proof is None:
             switches, units = piece.switches, selection(np.flatnonzero(start.integer), start.width)
@@ -133,7 +145,10 @@ class OpenMaster:
         self._master.exclude(forms, np.rint(forms @ point), unless_off=np.unique(switches))
 
     def _depth(self, terms: Program, point: Floats) -> tuple[float, tuple[Floats, Floats] | None]:
-        """By the dual of the LP that maximises the margin. Without a strict term it is infinite."""
+        """A piece's largest margin and its proof, by the dual of the LP that maximises the margin.
+
+        Without a strict term it is infinite.
+        """
         start, count = self._start, len(terms.row_lower)
         continuous = np.flatnonzero(~start.integer)
         matrix, sides = one_sided_with_bounds(start, continuous[:-1])

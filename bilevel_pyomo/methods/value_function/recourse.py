@@ -49,7 +49,7 @@ _MOST_VERTICES = 200
 
 @dataclass(frozen=True)
 class Terms:
-    """`normals[i] @ v >= sides[i]` for some i, and `>` where it `is_strict`."""
+    """A disjunction: `normals[i] @ v >= sides[i]` for some i, and `>` where it `is_strict`."""
 
     normals: Matrix
     sides: Floats
@@ -60,6 +60,7 @@ class Terms:
 
 
 def continuous_columns(problem: BilevelProblem) -> Indices:
+    """The follower's continuous columns that are not fixed."""
     columns = problem.open_follower_columns
     return columns[~problem.high_point.integer[columns]]
 
@@ -141,7 +142,7 @@ class Recourse:
     def _terms(
         self, staying: Floats, sides: Floats, forms: Matrix, limits: Floats, sizes: Floats
     ) -> Terms:
-        """`staying @ v >= sides`, or `forms @ v > limits`, which are of these sizes."""
+        """The terms `staying @ v >= sides`, or `forms @ v > limits`, which are of these sizes."""
         highest = largest_activity(forms, self._relaxation.lower, self._relaxation.upper)
         can_escape = highest > limits + tolerances.SOLVER
         forms, limits = forms[can_escape], limits[can_escape]

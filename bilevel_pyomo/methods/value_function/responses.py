@@ -42,6 +42,8 @@ class DecisionLoop(OuterLoop):
 
 
 class ResponseLoop(DecisionLoop):
+    """The outer loop that adds one disjunction to the master for each response."""
+
     def __init__(self, run: Run, relaxation: Program, keeps_optimum: bool) -> None:
         self.relaxation, self.highest_value = relaxation, highest_value(run, relaxation)
         master = DisjunctiveMaster(relaxation, run.problem.follower_cost, self.highest_value)

@@ -30,22 +30,27 @@ from .upper import solve_by_upper_approximation
 
 @dataclass(frozen=True)
 class ValueFunctionOptions:
+    """The options of the method `value_function`."""
+
     follower_fixing: bool = True
     variant: Literal["auto", "responses", "upper", "lower", "separable", "one_row"] = "auto"
     epsilon: float = tolerances.EPSILON
 
 
 def obstacle(forms: Forms, options: ValueFunctionOptions) -> str | None:
+    """Say why the chosen variant declines the problem, if it does."""
     return linearisable(forms) or first_obstacle(_CHECKS[_variant(forms, options)], forms)
 
 
 def caveat(forms: Forms) -> str | None:
+    """Say why the default variant may not be exact for the problem, if so."""
     if _variant(forms, ValueFunctionOptions()) != "upper" or continuous_follower(forms) is None:
         return None
     return "with continuous linking variables the optimum may not exist; it gets within epsilon"
 
 
 def solve_by_value_function(run: Run, forms: Forms, options: ValueFunctionOptions) -> None:
+    """Solve the run's problem by the chosen variant."""
     variant = _variant(forms, options)
     if variant == "separable":
         _solve_separately(run)
@@ -64,7 +69,10 @@ def solve_by_value_function(run: Run, forms: Forms, options: ValueFunctionOption
 
 
 def _solve_separately(run: Run) -> None:
-    """No response costs the leader more than the high point's own, so its decision is optimal."""
+    """Solve the high point, and evaluate its decision.
+
+    No response costs the leader more than the high point's own, so its decision is optimal.
+    """
     solver, program = run.solver(), run.problem.high_point
     optimum = solver.solve(program, on_bound=run.raise_bound)
     run.statistics["nodes"] = solver.nodes

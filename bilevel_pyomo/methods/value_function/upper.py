@@ -27,6 +27,7 @@ from .recourse import Recourse, continuous_columns
 
 
 def solve_by_upper_approximation(run: Run, relaxation: Program, epsilon: float) -> None:
+    """Solve by the upper approximation, to within `epsilon` where the optimum may not exist."""
     problem = run.problem
     # Only an integer follower can make the feasible set open.
     is_closed = len(continuous_columns(problem)) == len(problem.open_follower_columns)
@@ -49,7 +50,10 @@ def solve_by_upper_approximation(run: Run, relaxation: Program, epsilon: float) 
 
 
 class _UpperLoop:
-    """`allowance` is what a point inside a piece may cost above the bound."""
+    """The outer loop of the upper approximation.
+
+    `allowance` is what a point inside a piece may cost above the bound.
+    """
 
     def __init__(self, run: Run, relaxation: Program, allowance: float) -> None:
         self._run, self._relaxation, self._allowance = run, relaxation, allowance
@@ -81,7 +85,10 @@ class _UpperLoop:
                 return
 
     def _search_piece(self, optimum: Floats) -> bool:
-        """True if the incumbent is now as near the piece's optimum as is asked or possible."""
+        """Try the points inside the optimum's piece, and exclude it if they teach nothing.
+
+        True if the incumbent is now as near the piece's optimum as is asked or possible.
+        """
         run, master = self._run, self._master
         piece = master.piece(optimum)
         for inner in master.inner_points(piece, self._allowance) if piece.depth > 0 else ():
@@ -97,14 +104,20 @@ class _UpperLoop:
         return False
 
     def _look_for_attainment(self, bound: float) -> None:
-        """Another piece may reach the bound that this one only approaches."""
+        """Look for a point that attains the bound.
+
+        Another piece may reach the bound that this one only approaches.
+        """
         while True:
             point = self.solver.solve(self._master.deepest(bound), -tolerances.CLEAR).point
             if point is None or not self._learn(point):
                 return
 
     def _bound_ray(self, program: Program) -> None:
-        """Any new response caps the follower's cost wherever it is feasible."""
+        """Learn from an unbounded master, or decline if nothing bounds it.
+
+        Any new response caps the follower's cost wherever it is feasible.
+        """
         point = self.solver.any_point(program)
         if point is None or self._learn(point):
             return

@@ -29,6 +29,7 @@ from ..run import Run, UnboundedProblem
 
 
 def obstacle(problem: BilevelProblem) -> str | None:
+    """Say why the problem is not all in integers, if it is not."""
     program = problem.high_point
     for column in np.flatnonzero(~program.integer & (program.lower < program.upper)):
         return f"it needs integer variables only, and {problem.column_names[column]} is continuous"
@@ -41,6 +42,7 @@ def obstacle(problem: BilevelProblem) -> str | None:
 
 
 def solve_by_watermelon(run: Run, options: NodeOptions) -> None:
+    """Solve the run's problem by the watermelon algorithm."""
     problem, cost = run.problem, run.problem.follower_cost
     follower = problem.high_point.keeping_rows(problem.follower_rows)
     matrix, sides = one_sided_with_bounds(follower, problem.open_follower_columns)
@@ -84,7 +86,10 @@ def solve_by_watermelon(run: Run, options: NodeOptions) -> None:
 def _blind_scoop_problem(
     problem: BilevelProblem, root: Program, matrix: Matrix, sides: Floats
 ) -> tuple[Program, np.ndarray]:
-    """With the point's columns fixed, it is the ordinary scoop problem. Also the columns of t."""
+    """The blind scoop problem, and the columns of t.
+
+    With the point's columns fixed, it is the ordinary scoop problem.
+    """
     columns, keys = problem.open_follower_columns, [""] * len(sides)
     builder = Builder(root.but(cost=np.zeros(root.width)))
     steps = builder.add_columns("step", [""] * len(columns), lower=-np.inf, integer=True)

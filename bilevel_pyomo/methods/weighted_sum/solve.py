@@ -21,7 +21,10 @@ def weighted_sum(run: Run) -> None:
     costs = np.array([program.cost, run.problem.follower_cost])
 
     def best_for(first: int) -> Floats | None:
-        """The other objective breaks ties, or the point would be only weakly efficient."""
+        """Evaluate the best point for one objective, and return both its costs.
+
+        The other objective breaks ties, or the point would be only weakly efficient.
+        """
         optimum = solver.solve(program.but(cost=costs[first]))
         if optimum.point is None:
             return None

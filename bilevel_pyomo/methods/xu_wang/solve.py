@@ -27,6 +27,7 @@ from ..run import Run
 
 
 def solve_by_xu_wang(run: Run, options: NodeOptions) -> None:
+    """Solve the run's problem by the branch and bound of Xu and Wang."""
     problem, solver = run.problem, run.solver()
     relaxation = with_linking_bounds(run, solver, tighten=True, caps={})
     if relaxation is None:
