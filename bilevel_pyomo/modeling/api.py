@@ -245,7 +245,10 @@ def _extract_any(model: Any) -> Extraction:
 
 
 def _verify(extraction: Extraction, backend: str | Backend, worst_case: bool) -> Verification:
-    """Pyomo evaluates the parts of the leader that the arrays leave out."""
+    """Verify the model's current values.
+
+    Pyomo evaluates the parts of the leader that the arrays leave out.
+    """
     report = verify_point(extraction.problem, extraction.current_point(), backend, worst_case)
     report = restated_verification(extraction, report)
     for part in extraction.omitted if report.objective is not None else ():

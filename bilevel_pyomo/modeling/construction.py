@@ -41,6 +41,7 @@ def bilevel_model(problem: BilevelProblem, name: str) -> Any:
 
 
 def objective(cost: Floats, units: Units, variables: list[Any]) -> Any:
+    """The Pyomo objective for a minimised cost, in the user's sense and units."""
     columns = np.flatnonzero(cost)
     terms = linear(columns.tolist(), (units.factor * cost[columns]).tolist(), variables)
     sense = pyo.maximize if units.maximises else pyo.minimize

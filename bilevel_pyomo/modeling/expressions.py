@@ -29,6 +29,8 @@ _USUAL_DOMAINS = {
 
 @dataclass(frozen=True, eq=False)
 class Product:
+    """The product of two Pyomo variables."""
+
     first: Any
     second: Any
 
@@ -196,6 +198,7 @@ def misses(variable: Any, lower: float, upper: float) -> tuple[float, float]:
 
 
 def is_integer(variable: Any) -> bool:
+    """Whether a variable is integer. A domain that is neither that nor an interval is refused."""
     if variable.is_continuous():
         return False
     if variable.is_integer():

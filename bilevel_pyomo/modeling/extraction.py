@@ -26,8 +26,9 @@ from .survey import Level, survey
 
 @dataclass(frozen=True)
 class Extraction:
-    """`variables` are the first columns; products follow them.
+    """A model's problem, with the way back to its components.
 
+    `variables` are the first columns; products follow them.
     `constraints[i]` is the source of row i: a constraint, or a variable whose bound it is.
     `decided` lists the rows that a transformed model must state anew, such as those that hold a
     parameter which the leader decides. `omitted` are the leader's constraints and objective that
@@ -45,7 +46,7 @@ class Extraction:
     """The variables that expressions hold only with zero coefficients, and their bounds."""
 
     def current_point(self) -> Floats:
-        """NaN stands for a variable without a value."""
+        """The model's current values as a point. NaN stands for a variable without a value."""
         point = np.zeros(self.problem.high_point.width)
         point[: len(self.variables)] = np.array(
             [each.value for each in self.variables], dtype=float
@@ -65,6 +66,7 @@ class Extraction:
 
 
 def extract(model: Any, second_objective: Any = None) -> Extraction:
+    """Read a Pyomo model into a problem, without changing the model."""
     with PauseGC():
         return _Extractor(model, second_objective).extract()
 

@@ -162,7 +162,10 @@ class Reader:
         self.constraints.append(source)
 
     def _read(self, into: Expressions, level: int, expression: Any, name: str, source: Any) -> bool:
-        """False if the expression is not quadratic. It then leaves an empty row."""
+        """Read an expression into a new row.
+
+        False if the expression is not quadratic. It then leaves an empty row.
+        """
         original = expression
         if self.parameters and expression is not None:
             expression = replace_expressions(expression, self.parameters)

@@ -11,6 +11,7 @@ from ..core.errors import FormatError
 
 
 def model_in(path: Path) -> Any:
+    """Run a Python file, and return its `model`."""
     if not path.is_file():
         raise FormatError(f"{path}: there is no such file.")
     folder, arguments = str(path.resolve().parent), sys.argv

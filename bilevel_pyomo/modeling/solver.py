@@ -29,7 +29,10 @@ _PYOMO_NAMES = {
 
 
 class BilevelSolver:
-    """Takes the arguments of `bp.solve`: at creation, in `options`, or in `solve`."""
+    """`bp.solve` as a Pyomo solver.
+
+    It takes the arguments of `bp.solve`: at creation, in `options`, or in `solve`.
+    """
 
     name = "bilevel"
 
@@ -40,7 +43,7 @@ class BilevelSolver:
         return self
 
     def __exit__(self, *_: Any) -> None:
-        """There is nothing to release."""
+        """Leave the `with` block. There is nothing to release."""
 
     def available(self, exception_flag: bool = True) -> bool:
         return True

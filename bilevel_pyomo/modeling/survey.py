@@ -17,7 +17,10 @@ from .levels import LowerLevelData, UpperLevelData
 
 @dataclass(eq=False)
 class Level:
-    """`block` is None for the leader. `parameters` maps id(param) to the variable deciding it."""
+    """The components of the leader or of one follower.
+
+    `block` is None for the leader. `parameters` maps id(param) to the variable deciding it.
+    """
 
     block: Any
     constraints: list[Any] = field(default_factory=list)
@@ -88,7 +91,7 @@ def survey(model: Any, second_objective: Any = None) -> Survey:
 
 
 def leader_maximises(model: Any) -> bool:
-    """Found without the walk over all constraints that a survey takes."""
+    """Whether the leader maximises, found without the walk over all constraints of a survey."""
     for objective in model.component_data_objects(Objective, active=True):
         block = objective.parent_block()
         while block is not None and not isinstance(block, LowerLevelData):

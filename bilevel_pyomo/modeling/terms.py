@@ -163,7 +163,10 @@ class _Expansion:
         return terms
 
     def _expand(self, expression: Any, computed: list[float] | None = None) -> _Polynomial:
-        """Constant terms that are no short decimals go to `computed`, if that is given."""
+        """Multiply out an expression.
+
+        Constant terms that are no short decimals go to `computed`, if that is given.
+        """
         total: _Polynomial = {}
         pending = [(expression, 1.0, 1.0)]
         while pending:

@@ -16,7 +16,10 @@ _FORMS = ("auto", "sos1", "big_m", *_PYOMO_FORMS)
 
 
 class BilevelTransformation(Transformation):
-    """`apply_to` returns what `bp.reformulation` gives for the transformed model."""
+    """The Pyomo transformation for one reformulation.
+
+    `apply_to` returns what `bp.reformulation` gives for the transformed model.
+    """
 
     def __init__(self, method: str) -> None:
         super().__init__()

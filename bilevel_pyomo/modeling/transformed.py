@@ -49,7 +49,7 @@ class Transformed:
         setattr(model, _ATTRIBUTE, self)
 
     def __getstate__(self) -> dict[str, Any]:
-        """A live solver can be neither cloned nor pickled."""
+        """The state without the refiner. A live solver can be neither cloned nor pickled."""
         return vars(self) | {"_refiner": None}
 
     def __str__(self) -> str:
@@ -211,7 +211,10 @@ class Transformed:
         return [component[key] for key in keys]
 
     def _replace_what_changed(self, reformulation: Reformulation, program: Program) -> None:
-        """The user's components stay, unless the reformulation drops or rewrites them."""
+        """Retire the components that the reformulation drops, and replace those that it rewrites.
+
+        The user's components stay, unless the reformulation drops or rewrites them.
+        """
         extraction, problem = self._extraction, reformulation.problem
         old, kept = problem.high_point, reformulation.rows
         for row in np.setdiff1d(np.arange(len(problem.row_names)), kept):
@@ -273,6 +276,7 @@ class Transformed:
 
 
 def find_transformed(model: Any) -> Transformed | None:
+    """What a `bilevel.` transformation did to the model, or None if none was applied."""
     return vars(model).get(_ATTRIBUTE) if hasattr(model, "__dict__") else None
 
 
