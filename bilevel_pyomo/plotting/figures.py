@@ -14,6 +14,7 @@ _SHORTEST_SECONDS = 1e-3
 
 
 def require_matplotlib() -> Any:
+    """Import and return Matplotlib, or say which extra installs it."""
     try:
         import matplotlib.figure
     except ImportError:
@@ -22,6 +23,7 @@ def require_matplotlib() -> Any:
 
 
 def axes_for(ax: Any) -> Any:
+    """The given axes, or those of a new figure."""
     if ax is not None:
         return ax
     require_matplotlib()
@@ -31,13 +33,16 @@ def axes_for(ax: Any) -> Any:
 
 
 def plain_text(name: object) -> str:
-    """Matplotlib would read dollars as mathematics, and hide a label that starts with "_"."""
+    """A name as a label that is shown as written.
+
+    Matplotlib would read dollars as mathematics, and hide a label that starts with "_".
+    """
     text = str(name).replace("$", r"\$")
     return " " + text if text.startswith("_") else text
 
 
 def performance_profile(comparison: Comparison, ax: Any = None) -> Any:
-    """Dolan and More: the share of instances solved within a factor of the fastest."""
+    """Plot the share of instances solved within a factor of the fastest (Dolan and More)."""
     times = _solved_times(comparison)
     instances = {row.instance for row in comparison}
     fastest = {name: min(each.get(name, math.inf) for each in times.values()) for name in instances}
@@ -53,6 +58,7 @@ def performance_profile(comparison: Comparison, ax: Any = None) -> Any:
 
 
 def solved_over_time(comparison: Comparison, ax: Any = None) -> Any:
+    """Plot how many instances each contestant solves within a time, and return the axes."""
     times = {label: list(each.values()) for label, each in _solved_times(comparison).items()}
     ax = _steps(times, min(itertools.chain(*times.values()), default=1.0) / 1.5, 1, ax)
     ax.set(xlabel="seconds", ylabel="instances solved", ylim=(0, None))
@@ -76,6 +82,7 @@ def progress(result: Result, ax: Any = None) -> Any:
 
 
 def frontier(curve: Frontier, ax: Any = None) -> Any:
+    """Plot a frontier's objective against its second objective, and return the axes."""
     ax = axes_for(ax)
     ax.plot([each.second_objective for each in curve], [each.objective for each in curve], "o:")
     ax.set(xlabel=plain_text(curve.names[1]), ylabel=plain_text(curve.names[0]))

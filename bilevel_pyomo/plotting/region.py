@@ -90,7 +90,10 @@ def _values(extent: Floats, is_integer: bool) -> Floats:
 def _responses(
     problem: BilevelProblem, leader: Floats, follower: Floats, solver: ExactSolver
 ) -> Floats:
-    """In one variable a response is unique, unless the follower is indifferent."""
+    """The points, at these leader values, that hold a response and meet all rows.
+
+    In one variable a response is unique, unless the follower is indifferent.
+    """
     program, points = problem.high_point, []
     oracle = Oracle(problem, solver.backend, solver.request, Counter())
     for value in leader:

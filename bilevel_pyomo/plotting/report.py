@@ -24,6 +24,7 @@ _COLUMNS = "instance", "method", "backend", "status", "objective", "bound", "sec
 
 
 def write_report(comparison: Comparison, path: str | PathLike[str]) -> None:
+    """Write a comparison as one self-contained HTML page."""
     summary = [
         [name, each["solved"], each["runs"], round(each["mean_seconds"], 2)]
         for name, each in comparison.summary().items()
