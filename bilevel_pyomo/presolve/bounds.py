@@ -18,6 +18,7 @@ def largest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
 
 
 def smallest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
+    """The minimum of each row over the box."""
     return -largest_activity(matrix, -upper, -lower)
 
 
@@ -30,7 +31,7 @@ def one_sided(program: Program) -> tuple[Matrix, Floats]:
 
 
 def one_sided_with_bounds(program: Program, columns: Indices) -> tuple[Matrix, Floats]:
-    """Likewise, with the finite bounds of the columns as rows."""
+    """The rows and the finite bounds of these columns as `matrix @ v <= sides`."""
     bounds = selection(columns, program.width), program.lower[columns], program.upper[columns]
     return one_sided(program.with_rows(*bounds))
 

@@ -12,6 +12,7 @@ from ..core.program import Program
 
 
 def check_followers(problem: BilevelProblem) -> None:
+    """Refuse a follower whose own program is not linear, or convex quadratic and continuous."""
     program, names = problem.high_point, problem.column_names
     if len(program.products) == 0:
         return

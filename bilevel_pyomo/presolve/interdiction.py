@@ -22,8 +22,9 @@ from .structure import leader_interest
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """Item j is column `items[j]`, with `y = rest + sense * a` and `0 <= a <= most`.
+    """An interdiction game, in terms of items and switches.
 
+    Item j is column `items[j]`, with `y = rest + sense * a` and `0 <= a <= most`.
     An item without a finite bound has no rest: it is not `removable`, and its amount is just y.
     Switch k is on if `on_sense[k] * v[switches[k]] + on_shift[k]` is 1, and pins `blocks[k]`.
     """

@@ -18,7 +18,10 @@ from .scaling import whole_forms
 
 
 class LinkingForms:
-    """`matrix` is L, written over all columns of the problem."""
+    """The integer forms that say for which decisions a response stays feasible.
+
+    `matrix` is L, written over all columns of the problem.
+    """
 
     def __init__(self, problem: BilevelProblem) -> None:
         program = problem.high_point

@@ -110,7 +110,10 @@ def _follower_costs(problem: BilevelProblem) -> Matrix:
 
 
 def _least_deviations(design: Matrix, targets: Floats, weights: Floats) -> Floats:
-    """By least squares, with each weight divided by its last deviation."""
+    """Fit the targets with the least weighted absolute deviations.
+
+    It repeats least squares, with each weight divided by its last deviation.
+    """
     is_small = design.shape[0] * design.shape[1] <= _LARGEST_DENSE
     block, fit, deviations = design.toarray() if is_small else design, None, 1.0
     for _ in range(_REWEIGHTINGS * (1 + is_small)):

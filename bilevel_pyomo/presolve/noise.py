@@ -51,7 +51,10 @@ def reaches(problem: BilevelProblem, lower: Floats, upper: Floats) -> Floats:
 
 
 def _quiet_follower(problem: BilevelProblem, number: int) -> Follower:
-    """Terms that are constants to the follower are no measure for the others."""
+    """The follower without the noise in its objective.
+
+    Terms that are constants to the follower are no measure for the others.
+    """
     follower, cost = problem.followers[number], np.zeros(problem.high_point.width)
     is_moved = problem.moved_by(follower.other_columns, number)
     cost[follower.columns] = follower.cost

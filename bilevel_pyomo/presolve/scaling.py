@@ -161,7 +161,10 @@ def _power_below(values: Floats) -> Floats:
 def whole_forms(
     forms: Matrix, integer: Mask, error: float = tolerances.RATIONAL
 ) -> tuple[Matrix, Floats, Mask]:
-    """As `scale_rows`, but a row counts as whole only if a solver can resolve its step of 1."""
+    """Scale forms as `scale_rows` does, with a stricter test of being whole.
+
+    A row counts as whole only if a solver can resolve its step of 1.
+    """
     scaled, factors, is_whole = scale_rows(forms, integer, error)
     largest = reduce_rows(np.maximum, scaled, abs(scaled.data), 0.0)
     return scaled, factors, is_whole & (largest <= tolerances.SAFE_COEFFICIENT)
@@ -200,7 +203,10 @@ def whole_rows(matrix: Matrix, integer: Mask) -> Mask:
 def _scale_follower(
     problem: BilevelProblem, written: BilevelProblem | None, number: int
 ) -> Follower:
-    """Terms that are constants to the follower have no say in its scale."""
+    """The follower with its objective scaled.
+
+    Terms that are constants to the follower have no say in its scale.
+    """
     follower = problem.followers[number]
     moved = problem.moved_by(follower.other_columns, number)
     integer = problem.high_point.is_whole[

@@ -54,7 +54,10 @@ def leader_interest(problem: BilevelProblem) -> float | None:
 
 
 def _without_fixed_costs(problem: BilevelProblem) -> BilevelProblem:
-    """A large constant in a follower's cost would blur every comparison of its responses."""
+    """The problem without the followers' costs on fixed columns.
+
+    A large constant in a follower's cost would blur every comparison of its responses.
+    """
     is_open = problem.high_point.lower < problem.high_point.upper
     followers = (
         replace(each, cost=each.cost * is_open[each.columns]) for each in problem.followers
@@ -136,7 +139,10 @@ def _with_parallel_rows_merged(problem: BilevelProblem) -> BilevelProblem:
 
 
 def _with_huge_bounds_tightened(problem: BilevelProblem) -> BilevelProblem:
-    """Where 1e9 stands in for "no bound", the follower's own rows often give a modest one."""
+    """Tighten the huge bounds of follower columns.
+
+    Where 1e9 stands in for "no bound", the follower's own rows often give a modest one.
+    """
     program, limit = problem.high_point, tolerances.SAFE_BIG_M
     ends = np.array([-program.lower, program.upper])
     is_huge = problem.is_follower_column & np.isfinite(ends) & (ends > limit)

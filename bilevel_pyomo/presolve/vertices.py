@@ -10,6 +10,7 @@ from ..core.arrays import Floats
 
 
 def count_bases(height: int, width: int) -> int:
+    """The most bases that a matrix of this shape can have, whatever its rank."""
     return math.comb(width, min(height, width // 2))
 
 
