@@ -21,7 +21,7 @@ from .dual_model import DualModel
 
 
 def stake(problem: BilevelProblem) -> float | None:
-    """k, if the problem is such a game."""
+    """The factor k of the zero-sum game, or None if the problem is no such game."""
     if len(problem.followers) != 1 or len(problem.duals) or len(problem.coupling_rows):
         return None
     program, (follower,) = problem.high_point, problem.followers
@@ -44,8 +44,9 @@ def stake(problem: BilevelProblem) -> float | None:
 
 @dataclass(frozen=True)
 class CompactDual:
-    """Row `rows[k]` is the dual row of the follower's column `columns[k]`, which may rest at zero.
+    """The compact dual of a zero-sum game.
 
+    Row `rows[k]` is the dual row of the follower's column `columns[k]`, which may rest at zero.
     Leaving such a row out denies the follower that column, and so relaxes the program.
     """
 
@@ -55,7 +56,10 @@ class CompactDual:
 
 
 def compact_dual(model: DualModel, factor: float) -> CompactDual | None:
-    """None if a product stays. The follower's columns are in it, but mean nothing."""
+    """Build the compact dual.
+
+    None if a product stays. The follower's columns are in it, but mean nothing.
+    """
     problem, system, builder = model.problem, model.system, model.builder
     sides, outer, whole = system.sides, system.outer.tocoo(), problem.high_point
     is_moved = problem.moved_by(np.arange(whole.width), 0)

@@ -20,6 +20,8 @@ from .substitution import substitute_products
 
 
 class DualModel:
+    """A dual system with its leader's products, on which KKT and strong duality both build."""
+
     def __init__(self, problem: BilevelProblem, solver: ExactSolver, is_scaled: bool) -> None:
         self.problem, self._solver = problem, solver
         self.system = DualSystem(problem)

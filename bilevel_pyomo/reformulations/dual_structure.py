@@ -51,7 +51,10 @@ def structural_bounds(system: DualSystem, lowest: Floats, highest: Floats) -> tu
 
 
 def _vertex_limits(system: DualSystem, lowest: Floats, highest: Floats) -> Floats | None:
-    """None if there are too many bases, or one is too near singular to be sure of."""
+    """Limits on the size of each multiplier, from trying every basis.
+
+    None if there are too many bases, or one is too near singular to be sure of.
+    """
     sides, followers = system.sides, system.problem.followers
     limits = np.zeros(len(sides.values))
     counts = np.bincount(sides.owners, minlength=len(followers)).tolist()

@@ -27,7 +27,10 @@ from ..core.problem import BilevelProblem
 
 @dataclass(frozen=True)
 class Sides:
-    """Side i stems from row or column `sources[i]`, multiplied by `signs[i]`."""
+    """The followers' rows and bounds as sides `G v >= g`.
+
+    Side i stems from row or column `sources[i]`, multiplied by `signs[i]`.
+    """
 
     matrix: Matrix
     values: Floats
@@ -132,7 +135,7 @@ class DualSystem:
 
     @cached_property
     def row_duals(self) -> Matrix:
-        """Times the multipliers, each row's dual in the user's units."""
+        """The matrix that takes the multipliers to each row's dual, in the user's units."""
         sides = np.flatnonzero(~self.sides.is_bound)
         entries = self.dual_units[sides], (self.sides.sources[sides], sides)
         return sparse.csr_array(entries, shape=(len(self.problem.row_names), len(self.duals)))

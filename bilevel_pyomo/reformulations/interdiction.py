@@ -32,7 +32,10 @@ _MOST_COMPARISONS = 20_000_000
 
 
 class InterdictionMaster:
-    """The problem's objective is `program.cost @ v + offset`."""
+    """The compact master of an interdiction game.
+
+    The problem's objective is `program.cost @ v + offset`.
+    """
 
     def __init__(self, game: Game) -> None:
         self.game = game
@@ -71,7 +74,7 @@ class InterdictionMaster:
         return self._cut(profit, np.minimum(self._cascade_losses(amounts), at_stake))
 
     def exclusion(self, on: Floats) -> Cut:
-        """One of the switches that are on must be off."""
+        """The cut that one of the switches that are on must be off."""
         coefficients, side = self._cut(1.0 - on.sum(), -on)
         coefficients[-1] = 0.0
         return coefficients, side

@@ -28,7 +28,10 @@ _ORIGINS = np.array(["proved", "assumed"], dtype=object)
 
 @dataclass(frozen=True)
 class KktOptions:
-    """`big_m` is a number, a pair (slack, dual), or a mapping of names, or None, to either."""
+    """The options of the KKT reformulation.
+
+    `big_m` is a number, a pair (slack, dual), or a mapping of names, or None, to either.
+    """
 
     complementarity: Literal["auto", "sos1", "big_m"] = "auto"
     big_m: Any = None
@@ -36,6 +39,7 @@ class KktOptions:
 
 
 def kkt(model: DualModel, options: KktOptions, bounds_pairs: bool = False) -> Reformulation:
+    """Build the KKT reformulation, with a pair or big-M rows for each inequality."""
     system, builder, sides = model.system, model.builder, model.system.sides
     is_pair = ~sides.is_equality
     members = np.array([system.slacks, system.duals])
@@ -76,7 +80,10 @@ def kkt(model: DualModel, options: KktOptions, bounds_pairs: bool = False) -> Re
 
 
 def _add_big_m(model: DualModel, bounds: ProvedBounds, given: Floats, is_required: bool) -> Mask:
-    """Each array here has a line for the slacks and a line for the multipliers."""
+    """Add big-M rows for the sides that have usable limits, and return which sides those are.
+
+    Each array here has a line for the slacks and a line for the multipliers.
+    """
     system, builder, sides = model.system, model.builder, model.system.sides
     members = np.array([system.slacks, system.duals])
     units = np.array([system.slack_units, abs(system.dual_units)])
@@ -113,7 +120,10 @@ def _add_big_m(model: DualModel, bounds: ProvedBounds, given: Floats, is_require
 
 
 def _padded(limits: Floats, smallest: Floats) -> Floats:
-    """At least one unit, and short. An M a hair too large invites a binary a hair off whole."""
+    """Round limits up to short numbers of at least one unit.
+
+    An M a hair too large invites a binary a hair off whole.
+    """
     is_size = np.isfinite(limits) & (limits > 0)
     sizes = np.maximum(np.where(is_size, limits, 1.0), smallest)
     steps = 10.0 ** (np.floor(np.log10(sizes)) - 2)

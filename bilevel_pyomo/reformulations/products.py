@@ -18,7 +18,7 @@ Box = tuple[Floats, Floats]
 
 
 def add_envelope(builder: Builder, keys: list[str], products: Indices, box: Box) -> None:
-    """Each row whose corner is finite and of a safe size."""
+    """Add each row of the products' envelopes whose corner is finite and of a safe size."""
     result, first, second = products.T
     for name, (end, other_end) in {"ll": (0, 0), "uu": (1, 1), "lu": (0, 1), "ul": (1, 0)}.items():
         a, b = box[end][first], box[other_end][second]

@@ -29,7 +29,10 @@ LP_EFFORT = 3e6
 
 @dataclass
 class ProvedBounds:
-    """`reasons[j]` says what proved the last bound on column j."""
+    """Proved bounds on the columns of a dual system.
+
+    `reasons[j]` says what proved the last bound on column j.
+    """
 
     lower: Floats
     upper: Floats
@@ -60,7 +63,10 @@ class ProvedBounds:
 def prove_bounds(
     system: DualSystem, solver: ExactSolver, wanted: Indices, effort: float = LP_EFFORT
 ) -> ProvedBounds:
-    """LPs are spent on the `wanted` columns only. The system's problem must be scaled."""
+    """Prove bounds on the columns of a dual system.
+
+    LPs are spent on the `wanted` columns only. The system's problem must be scaled.
+    """
     program = system.builder.program()
     reasons = np.full(program.width, "its own bounds", dtype=object)
     bounds = ProvedBounds(program.lower.copy(), program.upper.copy(), reasons)
@@ -106,7 +112,7 @@ def add_gap(
 
 
 def add_relaxed_gap(system: DualSystem, builder: Builder, bounds: ProvedBounds) -> None:
-    """Valid linear rows: the duality gap, with each product a new column within its envelope.
+    """Add the duality gap as valid linear rows, each product a new column within its envelope.
 
     With a true product the gap would be a curved row without interior, which a global solver can
     call infeasible. The rows turn sides and bounds into coefficients, so they are left out where
@@ -202,7 +208,10 @@ def _gradient(system: DualSystem, bounds: ProvedBounds) -> tuple[Floats, Floats]
 def _bound_the_bound_duals(
     system: DualSystem, bounds: ProvedBounds, gradient: tuple[Floats, Floats]
 ) -> None:
-    """Only one bound of a column is tight, so its multiplier is the column's reduced cost."""
+    """Bound the multipliers of the columns' bounds.
+
+    Only one bound of a column is tight, so its multiplier is the column's reduced cost.
+    """
     sides = system.sides
     if system.varying.nnz:
         return

@@ -15,6 +15,7 @@ from .proved_bounds import add_gap
 
 
 def strong_duality(model: DualModel) -> Reformulation:
+    """Build the strong-duality reformulation."""
     system, builder = model.system, model.builder
     model.substitute()
     priced = system.duals[np.diff(system.outer.indptr) > 0]

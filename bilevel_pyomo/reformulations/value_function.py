@@ -24,7 +24,10 @@ from ..presolve.bounds import largest_activity, smallest_activity
 
 
 class DisjunctiveMaster:
-    """`highest_value` is a proved bound on the follower's cost over `relaxation`."""
+    """A relaxation that gains one disjunction for each response.
+
+    `highest_value` is a proved bound on the follower's cost over `relaxation`.
+    """
 
     def __init__(self, relaxation: Program, follower_cost: Floats, highest_value: float) -> None:
         self.builder = Builder(relaxation)
@@ -99,7 +102,7 @@ class DisjunctiveMaster:
         return self._escapes[identity]
 
     def _add_paired(self, role: str, key: list[str], row: Matrix, side: float, switch: int) -> None:
-        """`row @ v >= side` unless the switch column is zero."""
+        """Require `row @ v >= side` unless the switch column is zero."""
         builder = self.builder
         shortfall = builder.add_columns(f"{role}_shortfall", key)
         builder.add_rows(role, key, row, selection(shortfall, builder.width), lower=side)
