@@ -50,8 +50,9 @@ def refutes(verifier: Verifier, incumbent: Incumbent | None, bound: float) -> bo
 
 
 class Challenge:
-    """`obstacle` says why no decision could be evaluated, if none could.
+    """The search for a verified point that refutes a claim.
 
+    `obstacle` says why no decision could be evaluated, if none could.
     It takes a share of the time spent so far, and more only for its first decision.
     """
 

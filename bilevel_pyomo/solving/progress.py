@@ -17,6 +17,7 @@ _LOG_SECONDS = 5.0
 
 @contextmanager
 def showing_progress(enabled: bool) -> Iterator[Progress | None]:
+    """Yield a callback that shows progress on standard error, or None if not enabled."""
     if not enabled:
         yield None
         return
@@ -46,7 +47,10 @@ class _Log:
 
 
 class _LiveLine:
-    """Appears only once a solve proves long, so a short one does not even import Rich."""
+    """A live line of progress on a terminal.
+
+    It appears only once a solve proves long, so a short one does not even import Rich.
+    """
 
     def __init__(self, stack: ExitStack) -> None:
         self._stack, self._due = stack, _QUIET_SECONDS

@@ -46,7 +46,10 @@ from ..reformulations.strong_duality import strong_duality
 
 @dataclass(frozen=True)
 class Iteration:
-    """`rounds=0` builds the start only. `backend` solves the masters and the follower."""
+    """The options of an iterated reformulation.
+
+    `rounds=0` builds the start only. `backend` solves the masters and the follower.
+    """
 
     rounds: int | None = None
     time_limit: float | None = None
@@ -67,7 +70,10 @@ REFORMULATIONS = tuple(_KINDS)
 def reformulate(
     problem: BilevelProblem, method: str, given: Mapping[str, Any], bounds_pairs: bool = False
 ) -> tuple[Reformulation, "Refiner | None"]:
-    """With `bounds_pairs`, the members of SOS1 pairs get their proved bounds."""
+    """Build the named reformulation, and its refiner if it is an iterated one.
+
+    With `bounds_pairs`, the members of SOS1 pairs get their proved bounds.
+    """
     if method not in REFORMULATIONS:
         raise OptionError(f"Unknown reformulation {method!r}. Choose from: {', '.join(_KINDS)}.")
     kind, checks = _KINDS[method]

@@ -26,7 +26,10 @@ def try_start(run: Run, start: Floats) -> None:
 
 
 def _complete_linear(run: Run, start: Floats) -> None:
-    """Linking values that are missing are those of the best high point with the others."""
+    """Evaluate the start's decision in a linear problem.
+
+    Linking values that are missing are those of the best high point with the others.
+    """
     program, linking = run.problem.high_point, run.problem.linking_columns
     given = np.append(start, np.full(program.width - len(start), np.nan))
     point, known = program.rounded(np.nan_to_num(given)), linking[np.isfinite(given[linking])]
