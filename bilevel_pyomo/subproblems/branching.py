@@ -14,26 +14,29 @@ Change = tuple[int, float, float]
 
 
 def open_pairs(node: Program) -> Indices:
+    """The pairs in which both members can still be positive."""
     return node.pairs[(node.upper[node.pairs] > 0).all(axis=1)]
 
 
 def smaller_members(pairs: Indices, point: Floats) -> Indices:
+    """The column of each pair that is smaller at the point."""
     return np.where(point[pairs[:, 0]] <= point[pairs[:, 1]], pairs[:, 0], pairs[:, 1])
 
 
 def pair_violation(node: Program, point: Floats) -> float:
+    """The largest value of any pair's smaller member; 0 without pairs."""
     return float(point[node.pairs].min(axis=1).max()) if len(node.pairs) else 0.0
 
 
 def branch_on_pair(node: Program, point: Floats) -> list[Change]:
-    """On the open pair with the largest product, its smaller member first."""
+    """Branch on the open pair with the largest product, its smaller member first."""
     pairs = open_pairs(node)
     pair = pairs[np.argmax(np.maximum(point[pairs], 0.0).prod(axis=1))]
     return [(int(column), 0.0, 0.0) for column in pair[np.argsort(point[pair])]]
 
 
 def branch_on_fraction(node: Program, point: Floats) -> list[Change]:
-    """On the integer column that is farthest from whole, towards the nearer value first."""
+    """Branch on the integer column that is farthest from whole, towards the nearer value first."""
     column = int(np.argmax(node.integer * abs(point - np.rint(point))))
     below = math.floor(point[column])
     children = [(column, -math.inf, float(below)), (column, below + 1.0, math.inf)]
@@ -41,7 +44,7 @@ def branch_on_fraction(node: Program, point: Floats) -> list[Change]:
 
 
 def branch_on_leak(node: Program, point: Floats) -> list[Change]:
-    """For a point that is feasible only by a tolerance."""
+    """Branch at a point that is feasible only by a tolerance."""
     pairs, rounded = open_pairs(node), node.rounded(point)
     candidates = node.integer & (node.lower < node.upper)
     if (point[pairs] > 0).all(axis=1).any() or (len(pairs) and not candidates.any()):

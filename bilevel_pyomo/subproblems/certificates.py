@@ -17,7 +17,7 @@ _HAIR = tolerances.SOLVER / 10
 
 
 def is_credible(program: Program, outcome: Outcome) -> bool:
-    """False if the outcome's own point or ray does not bear it out."""
+    """Whether an outcome can be believed. False if its own point or ray does not bear it out."""
     if outcome.ending is Ending.OPTIMAL and outcome.point is not None:
         return len(program.broken_rows(np.clip(outcome.point, program.lower, program.upper))) == 0
     if outcome.ending is Ending.INFEASIBLE and outcome.ray is not None:

@@ -56,7 +56,10 @@ class ExactSolver:
         on_point: Callable[[Floats], None] | None = None,
         on_bound: Callable[[float], None] | None = None,
     ) -> Optimum:
-        """`on_point` hears of promising points, not yet cleaned; `on_bound` of valid bounds."""
+        """Solve a program to a checked optimum.
+
+        `on_point` hears of promising points, not yet cleaned; `on_bound` of valid bounds.
+        """
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
             return Optimum(math.inf)
         if (factor := _short_integer_factor(program)) is not None:
@@ -74,7 +77,7 @@ class ExactSolver:
         return Search(self, program, cutoff, on_point, on_bound, self.pair_nodes).run()
 
     def _solve_by_cases(self, program: Program, factor: int, cutoff: float) -> Optimum:
-        """Each value of the integer factor makes its products linear."""
+        """Solve once for each value of the integer factor, which makes its products linear."""
         best = Optimum(math.inf)
         for value in np.arange(program.lower[factor], program.upper[factor] + 1):
             case = program.fixing(np.array([factor]), value).with_fixed_factors_multiplied()
@@ -90,7 +93,10 @@ class ExactSolver:
         return is_mixed and not program.is_unbounded_integer.any() and has_wide_range(program)
 
     def _solve_with_products(self, program: Program, request: Request) -> Optimum:
-        """A global solver is taken at its word for the bound. The caller checks its point."""
+        """Solve a program with products.
+
+        A global solver is taken at its word for the bound. The caller checks its point.
+        """
         try:
             outcome = self.call(program, request, is_linear=False)
         except SolverError:
@@ -199,7 +205,10 @@ class ExactSolver:
         return doubtful
 
     def endless_rays(self, program: Program) -> IntegerRays | None:
-        """None if a backend can be trusted to finish the mixed-integer program as it stands."""
+        """The rays that the program's integer columns can follow for ever.
+
+        None if a backend can be trusted to finish the mixed-integer program as it stands.
+        """
         if not program.is_unbounded_integer.any():
             return None
         if self._rays is None or not self._rays.covers(program):
@@ -253,7 +262,7 @@ def _vertex(program: Program, point: Floats) -> Optimum:
 
 
 def _solve_box(program: Program) -> Optimum:
-    """An LP without coefficients, which solvers treat as an error or a special case."""
+    """Solve an LP without coefficients, which solvers treat as an error or a special case."""
     point = program.rounded(np.zeros(program.width))
     if len(program.broken_rows(point)):
         return Optimum(math.inf)

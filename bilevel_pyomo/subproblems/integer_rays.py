@@ -35,12 +35,18 @@ BoundedSolver = Callable[[Program, float], Optimum]
 
 
 class OpenPairs(Exception):
-    """A ray may break a pair, so the pairs must be branched on before the program is folded."""
+    """Signals that a program cannot be folded yet.
+
+    A ray may break a pair, so the pairs must be branched on before the program is folded.
+    """
 
 
 @dataclass(frozen=True)
 class _Fold:
-    """`is_loose` follows `_ends`. `periods` is r_j, infinite if no r is whole, and 0 elsewhere."""
+    """What folds a program along its integer rays.
+
+    `is_loose` follows `_ends`. `periods` is r_j, infinite if no r is whole, and 0 elsewhere.
+    """
 
     is_loose: Mask
     periods: Floats
@@ -63,7 +69,7 @@ class _Fold:
         return bool(self.periods.any())
 
     def applied_to(self, program: Program) -> Program | None:
-        """None if some ray has no whole multiple."""
+        """The folded program. None if some ray has no whole multiple."""
         if np.isinf(self.periods).any():
             return None
         loose = _with_ends(program, np.where(self.is_loose, np.inf, _ends(program)))
@@ -102,7 +108,10 @@ class IntegerRays:
     def optimum(
         self, program: Program, relaxed: Optimum, cutoff: float, solve: BoundedSolver
     ) -> Optimum:
-        """`relaxed` is the optimum of the program's LP."""
+        """Solve the program through bounded stand-ins.
+
+        `relaxed` is the optimum of the program's LP.
+        """
         found = (solve(box, cutoff) for box in self._boxes(program, relaxed))
         best = next(found)
         if _meets(best, relaxed.value, program.cost):
@@ -141,7 +150,10 @@ class IntegerRays:
         )
 
     def _capped(self, program: Program, cap: float) -> Program:
-        """All stand-ins share one matrix, so that the backend keeps its model."""
+        """The program with a last row that caps its cost.
+
+        All stand-ins share one matrix, so that the backend keeps its model.
+        """
         return program.but(
             matrix=self._matrix,
             row_lower=np.append(program.row_lower, -np.inf),

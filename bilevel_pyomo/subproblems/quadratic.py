@@ -28,7 +28,10 @@ _CLEAR_RATIO = 1e4
 
 
 class QuadraticSolver:
-    """For programs that share their matrix and their Hessian. It has a side for every end."""
+    """Solves convex quadratic programs that share their matrix and their Hessian.
+
+    It has a side for every end.
+    """
 
     def __init__(self, solver: "ExactSolver", matrix: Matrix, hessian: Matrix) -> None:
         self._solver, self.matrix, self.hessian = solver, matrix, hessian
@@ -85,7 +88,7 @@ class QuadraticSolver:
         yield decided(is_equality, np.isinf(sides))
 
     def _conditions(self, program: Program, sides: Floats) -> Program:
-        """The row of a missing side is free."""
+        """The optimality conditions, without their pairs. The row of a missing side is free."""
         width, count, is_missing = program.width, len(sides), np.isinf(sides)
         return Program(
             cost=np.zeros(width + 2 * count),

@@ -48,8 +48,9 @@ _Path = tuple[int, float, float, "_Path"] | None
 
 
 class Search:
-    """Best bound first; among equals, the newest node.
+    """The branch and bound that makes a solver's answer exact.
 
+    Best bound first; among equals, the newest node.
     With `most_nodes`, the backend solves relaxations only, and `OutOfNodes` is raised once the
     solver has counted so many nodes. `hessian` is that of a convex cost.
     """
@@ -187,7 +188,10 @@ class Search:
         return None if len(node.broken_rows(cleaned)) else cleaned
 
     def _expand_unbounded(self, node: Program) -> list[Change]:
-        """With rational data, a feasible node with no open pair is as unbounded as its LP."""
+        """Branch at a node whose LP is unbounded, or settle it.
+
+        With rational data, a feasible node with no open pair is as unbounded as its LP.
+        """
         no_cost = np.zeros(node.width)
         pairs = open_pairs(node)
         if self._hessian is not None:
