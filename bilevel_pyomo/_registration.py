@@ -15,6 +15,7 @@ _TRIGGER = "pyomo.environ"
 
 
 def register_when_pyomo_loads() -> None:
+    """Register the solver and the transformations now if Pyomo is loaded, or else when it is."""
     if _TRIGGER in sys.modules:
         _register()
     else:
@@ -26,7 +27,10 @@ def _register() -> None:
 
 
 class _Watcher:
-    """Finds nothing itself. It has Pyomo's own loader call `_register` when it is done."""
+    """An import hook that has Pyomo's own loader call `_register` when it is done.
+
+    It finds nothing itself.
+    """
 
     def __init__(self) -> None:
         self._is_searching = False
