@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 
 class OutOfNodes(Exception):
-    pass
+    """Ends a search that has used up its nodes, or cannot bound a node."""
 
 
 # A node is the chain of bound changes that leads to it: (column, lower, upper, the rest).
