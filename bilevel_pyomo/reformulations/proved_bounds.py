@@ -25,6 +25,8 @@ from .products import add_envelope
 
 # LPs stop once their number times the program's size passes this.
 LP_EFFORT = 3e6
+# A larger bound stems from a stray coefficient, and misleads the LPs that come after it.
+_HUGE = 1e12
 
 
 @dataclass
@@ -47,7 +49,8 @@ class ProvedBounds:
     ) -> None:
         """Tighten, but leave an interval either one value or room for a solver."""
         old_lower, old_upper = self.lower[columns], self.upper[columns]
-        lower = np.clip(lower, old_lower, old_upper)
+        lower = np.clip(np.where(lower < -_HUGE, -np.inf, lower), old_lower, old_upper)
+        upper = np.where(upper > _HUGE, np.inf, upper)
         upper = np.clip(upper, lower, old_upper)
         margin = tolerances.CLEAR * ((lower < upper) & (upper < lower + tolerances.CLEAR))
         lower, upper = np.maximum(lower - margin, old_lower), np.minimum(upper + margin, old_upper)
