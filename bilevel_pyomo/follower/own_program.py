@@ -54,6 +54,12 @@ class FollowerProgram:
     def is_curved(self) -> bool:
         return len(self._problem.high_point.products) > 0 and self.hessian.nnz > 0
 
+    @cached_property
+    def is_mixed(self) -> bool:
+        """Whether the follower has both integer and continuous columns."""
+        integer = self._problem.high_point.integer[self.follower.columns]
+        return bool(integer.any() and not integer.all())
+
     def solve(self, point: Floats, solver: ExactSolver) -> Optimum:
         """An optimal response. If there is none, roundoff in the decision is forgiven."""
         program = self._at(point)
@@ -63,7 +69,9 @@ class FollowerProgram:
             found = self._optimum(program.but(**sides), solver)
         return found
 
-    def face(self, point: Floats, solver: ExactSolver, slack: float = 0.0) -> Program:
+    def face(
+        self, point: Floats, solver: ExactSolver, slack: float = 0.0, keeps_integers: bool = False
+    ) -> Program:
         """The responses that are as good as the point's own, which must be optimal.
 
         `slack` is the share of its terms by which their cost may be higher.
@@ -71,16 +79,37 @@ class FollowerProgram:
         own = point[self.follower.columns]
         face = self._rescaled(_including(self._at(point), own, math.inf))
         cost = face.cost
+        if keeps_integers:
+            face = face.fixing(face.integer, own[face.integer]).continuous()
         if self.is_curved:
             # All optima of a convex quadratic share their gradient.
             bend = self.hessian @ own
             cost = face.cost + bend
             cost[abs(cost) <= tolerances.ROUNDOFF * (abs(face.cost) + abs(bend))] = 0.0
-        if not face.integer.any() and not slack:
+        if not face.integer.any() and (keeps_integers or not slack):
             face = _complementary(face, cost, own, solver)
         if self.is_curved:
             face = face.with_rows(self.hessian, bend, bend)
         return face.with_rows(cost, -math.inf, cost @ own + slack * (abs(cost) @ abs(own)))
+
+    def tie_with_integers(self, point: Floats, response: Floats, solver: ExactSolver) -> Floats:
+        """The best response with these integers if it ties the point's, or else the point's."""
+        own = point[self.follower.columns]
+        program = self._rescaled(_including(self._at(point), own, math.inf))
+        integers = np.rint(response[program.integer])
+        if (integers == own[program.integer]).all():
+            return own
+        found = solver.solve(program.fixing(program.integer, integers)).point
+        if found is None:
+            return own
+        step = found - own
+        errors = np.where(program.integer, tolerances.RATIONAL, tolerances.ROUNDOFF) * abs(
+            program.cost
+        )
+        allowed = tolerances.FEASIBILITY + (
+            errors + tolerances.ROUNDOFF * self._set_cost_sizes(point)
+        ) @ abs(step)
+        return found if program.cost @ step <= allowed else own
 
     def regret(self, point: Floats, solver: ExactSolver, precision: Floats) -> Regret:
         """Compare the point's response with a fresh optimum. `precision` is each value's error."""
@@ -91,14 +120,29 @@ class FollowerProgram:
         found = self._optimum(program, solver, own)
         if found.point is None:
             return Regret(-found.value)
-        step, gradient, curvature = own - found.point, program.cost, 0.0
+        regret = self._compare(point, own, found.point, program.cost, precision)
+        if regret.is_optimal and self.is_mixed and (own != found.point)[integer].any():
+            # A row's tolerance, times a large cost, must not pay for a worse choice of integers.
+            best = self._optimum(program.fixing(integer, own[integer]), solver).point
+            if best is not None:
+                exact = self._compare(point, best, found.point, program.cost, precision)
+                return regret if exact.is_optimal or exact.amount < 0 else exact
+        return regret
+
+    def _compare(
+        self, point: Floats, own: Floats, optimum: Floats, gradient: Floats, precision: Floats
+    ) -> Regret:
+        """The regret of the response `own`, and whether the tolerances explain it."""
+        columns = self.follower.columns
+        integer = self._problem.high_point.integer[columns]
+        step, curvature = own - optimum, 0.0
         reach = ~integer * (precision[columns] + tolerances.ROUNDOFF * abs(own))
         is_near, sizes = True, self._set_cost_sizes(point)
         if self.is_curved:
             # A loss of 1e-6 would allow a step of 1e-3, so the step itself is tested.
             bend, weights = self.hessian @ step, abs(self.hessian)
-            sizes = sizes + abs(gradient) + weights @ abs(found.point)
-            gradient, curvature = gradient + self.hessian @ found.point, float(step @ bend) / 2
+            sizes = sizes + abs(gradient) + weights @ abs(optimum)
+            gradient, curvature = gradient + self.hessian @ optimum, float(step @ bend) / 2
             allowed = weights @ (reach + tolerances.FEASIBILITY) + tolerances.ROUNDOFF * sizes
             is_near = bool((abs(bend) <= allowed).all())
         amount = float(gradient @ step)
@@ -108,7 +152,7 @@ class FollowerProgram:
         explained = abs(gradient) @ np.minimum(abs(step), reach)
         explained += (errors + tolerances.ROUNDOFF * sizes) @ abs(step)
         is_optimal = is_near and abs(amount) <= tolerances.FEASIBILITY + explained
-        return Regret(amount + curvature, is_optimal, found.point)
+        return Regret(amount + curvature, is_optimal, optimum)
 
     def _optimum(
         self, program: Program, solver: ExactSolver, guess: Floats | None = None

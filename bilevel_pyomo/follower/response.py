@@ -59,10 +59,10 @@ class Responder:
         answered = self._answered(point)
         if answered is None:
             return None
-        for program in self._ever_wider(answered, columns, may_break_rows=True):
-            if (best := self._tie_break(program, answered, is_exact=True)) is not None:
-                return self._with_leader_values(best, point, columns)
-        return None if self._is_game else self._with_leader_values(answered, point, columns)
+        best = self._best(answered, columns, may_break_rows=True, is_exact=True)
+        if best is None and self._is_game:
+            return None
+        return self._with_leader_values(answered if best is None else best, point, columns)
 
     def best_point(self, point: Floats, is_exact: bool = True) -> Floats | None:
         """The best point with the values of the `decision_columns`, if one is feasible.
@@ -72,10 +72,37 @@ class Responder:
         answered = self._answered(point)
         if answered is None:
             return None
-        for program in self._ever_wider(answered, self.decision_columns, may_break_rows=False):
-            if (best := self._tie_break(program, answered, is_exact)) is not None:
-                return self._with_leader_values(best, point, self.decision_columns)
-        return None
+        best = self._best(answered, self.decision_columns, False, is_exact)
+        return (
+            None if best is None else self._with_leader_values(best, point, self.decision_columns)
+        )
+
+    def _best(
+        self, answered: Floats, fixed: Indices, may_break_rows: bool, is_exact: bool
+    ) -> Floats | None:
+        """Break the ties, and then again with the integers of mixed-integer followers decided.
+
+        Their face is only a row on their cost, in which a solver's tolerance on a large term can
+        pay for a worse response.
+        """
+
+        def search(start: Floats, keeps_integers: bool) -> Floats | None:
+            programs = self._ever_wider(start, fixed, may_break_rows, keeps_integers)
+            found = (self._tie_break(program, start, is_exact) for program in programs)
+            return next((each for each in found if each is not None), None)
+
+        best = search(answered, False)
+        mixed = [
+            each for each in self._independent if each.is_mixed and not each.follower.is_pessimistic
+        ]
+        if best is None or not mixed:
+            return best
+        decided = answered.copy()
+        for each in mixed:
+            columns = each.follower.columns
+            decided[columns] = each.tie_with_integers(answered, best[columns], self._solver)
+        decided = self._problem.high_point.with_products(decided)
+        return search(decided, True)
 
     def _answered(self, point: Floats) -> Floats | None:
         """The scaled point, with an optimum of each independent follower."""
@@ -117,7 +144,7 @@ class Responder:
         return alone
 
     def _ever_wider(
-        self, answered: Floats, fixed: Indices, may_break_rows: bool
+        self, answered: Floats, fixed: Indices, may_break_rows: bool, keeps_integers: bool
     ) -> Iterator[Program]:
         """The tie-break's program: as it stands, with room for roundoff, and without the leader."""
         problem, width = self._problem, self._problem.high_point.width
@@ -138,14 +165,14 @@ class Responder:
         if guarded is not None:
             limited = guarded.but(lower=start.lower, upper=start.upper)
         if guarded is not None or not problem.is_pessimistic:
-            yield self._on_faces(limited, answered, 0.0)
+            yield self._on_faces(limited, answered, 0.0, keeps_integers)
             room = row_tolerances(start.matrix[:, :width], answered, problem.high_point.integer)
             wider = _widened(limited, np.where(is_limit, 0.75 * room, 0.0))
-            yield self._on_faces(wider, answered, tolerances.ROUNDOFF / 2)
+            yield self._on_faces(wider, answered, tolerances.ROUNDOFF / 2, keeps_integers)
         if may_break_rows:
             free = _widened(start, np.where(is_limit, np.inf, 0.0))
             free.lower[:width][self._is_dual], free.upper[:width][self._is_dual] = -np.inf, np.inf
-            yield self._on_faces(free, answered, tolerances.ROUNDOFF / 2)
+            yield self._on_faces(free, answered, tolerances.ROUNDOFF / 2, keeps_integers)
 
     def _conditions(self, answered: Floats) -> Program:
         """The leader's rows and the duals, with the rows of the followers that play a game."""
@@ -164,13 +191,18 @@ class Responder:
             program = program.fixing(system.duals[slacks_at(system, answered) > 0], 0.0)
         return _widened(program, np.where(is_dropped, np.inf, 0.0))
 
-    def _on_faces(self, program: Program, answered: Floats, slack: float) -> Program:
+    def _on_faces(
+        self, program: Program, answered: Floats, slack: float, keeps_integers: bool
+    ) -> Program:
         """Restrict the program to the faces of the independent optimistic followers.
 
         Also multiply out the products that have a fixed factor, and scale what is left.
         """
         faces = [
-            (each.follower.columns, each.face(answered, self._solver, slack))
+            (
+                each.follower.columns,
+                each.face(answered, self._solver, slack, keeps_integers and each.is_mixed),
+            )
             for each in self._independent
             if not each.follower.is_pessimistic
         ]

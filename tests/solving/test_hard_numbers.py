@@ -166,6 +166,33 @@ def test_realistic_models_agree_with_the_exact_oracle(family):
         assert (outcome.verdict, outcome.detail, outcome.refutations) == ("right", "", 0)
 
 
+@pytest.mark.parametrize(
+    ("family", "seed"),
+    [("quadratic_leader", 1155), ("fixed_charge", 16440), ("pessimistic_cents", 18380)],
+)
+def test_drawn_models_that_strain_the_solvers(family, seed):
+    outcome = check(family, seed, time_limit=60)
+    assert (outcome.verdict, outcome.detail) == ("right", "")
+
+
+def test_a_rows_tolerance_times_a_penalty_does_not_pay_for_a_setup():
+    model = build(
+        Level("min x - 4.515*open", x=BINARY),
+        Level(
+            "min 0.0196*made + 1e7*short + 4.83*open",
+            "made + short >= 452.301",
+            "made <= 445.313*open",
+            "made <= 314.718*x",
+            made=real(),
+            short=real(),
+            open=BINARY,
+        ),
+    )
+    model.upper.x.value, model.lower.open.value = 0, 1
+    model.lower.made.value, model.lower.short.value = 4.83e-7, 452.301 - 4.83e-7
+    assert "not optimal" in str(bp.verify(model))
+
+
 def test_a_response_that_is_one_cent_over_is_not_allowed():
     rows = [
         (
