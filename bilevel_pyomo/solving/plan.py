@@ -58,5 +58,7 @@ def parse_plan(method: str, backend: str | Backend, options: Mapping[str, Any]) 
     reject_unknown(options, [*option_names(Settings), *known], f"method {method!r}")
     for candidate in candidates:
         candidate.own_options(options)
-    route = Route(candidates, backends, options, heuristic=settings.heuristic)
+    # A local search needs no form of the problem, and so runs before a method is chosen.
+    heuristic = None if settings.heuristic == "local_search" else settings.heuristic
+    route = Route(candidates, backends, options, heuristic=heuristic)
     return Plan(method, settings, route, Request(Clock(settings.time_limit), settings.threads))

@@ -9,7 +9,6 @@ from ..core.clock import GRACE_SECONDS, Stopped
 from ..core.errors import SolverError
 from ..core.result import Result, Status, relative_gap
 from ..follower.verification import Verifier
-from ..methods.run import Run
 from .plan import Plan
 from .routes import Standing
 
@@ -33,7 +32,7 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
         assumptions=run.assumptions,
         statistics={**run.statistics, "refutations": standing.refutations},
         message=" ".join(filter(None, [message, *standing.notes])),
-        history=_history(run),
+        history=_history(standing),
     )
     best = standing.best
     if best is None or status is Status.UNBOUNDED:
@@ -88,9 +87,14 @@ def _duals(plan: Plan, verifier: Verifier, point: Floats) -> dict[str, float]:
     return {}
 
 
-def _history(run: Run) -> tuple[tuple[float, float | None, float | None], ...]:
-    def shown(value: float) -> float | None:
-        return run.problem.units.to_user(value) if math.isfinite(value) else None
-
+def _history(standing: Standing) -> tuple[tuple[float, float | None, float | None], ...]:
+    """List how the objective and the bound moved, from the first points on."""
+    run, rows = standing.attempt.run, list(standing.history)
     run.record()
-    return tuple((seconds, shown(value), shown(bound)) for seconds, value, bound in run.history)
+    for seconds, value, bound in run.history:
+        objective, limit = (
+            run.problem.units.to_user(each) if math.isfinite(each) else None
+            for each in (value, bound)
+        )
+        rows.append((seconds, rows[-1][1] if objective is None and rows else objective, limit))
+    return tuple(rows)

@@ -31,10 +31,22 @@ class Standing:
     best: Incumbent | None = None
     refutations: int = 0
     notes: list[str] = field(default_factory=list)
+    history: list[tuple[float, float | None, float | None]] = field(default_factory=list)
 
     @property
     def is_refuted(self) -> bool:
         return refutes(self.attempt.verifier, self.best, self.attempt.bound)
+
+    def begin_with(self, search: Attempt | None, start: Floats | None) -> Floats | None:
+        """Keep the point and the history of a local search, and return the best start."""
+        if search is None or search.incumbent is None:
+            return start
+        self.keep(search.incumbent)
+        to_user = search.run.problem.units.to_user
+        self.history = [
+            (t, to_user(value), None) for t, value, _ in search.run.history if value < math.inf
+        ]
+        return search.incumbent.point
 
     def keep(self, found: Incumbent | None) -> None:
         """Keep the point if it is the best so far."""

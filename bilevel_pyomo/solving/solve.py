@@ -11,6 +11,7 @@ from ..core.problem import BilevelProblem
 from ..core.result import Result
 from ..follower.verification import Verifier
 from .attempt import choose_attempt
+from .first_points import search_first
 from .plan import Plan, parse_plan
 from .progress import showing_progress
 from .results import build_result, result_of_early_stop
@@ -34,9 +35,11 @@ def read_and_solve(
         start = start if plan.settings.warm_start else None
         with plan.clock.catching_ctrl_c(), plan.clock.pacing():
             verifier = Verifier(problem, plan.route.backends[0], plan.request)
+            first = search_first(plan, verifier, start)
             standing = Standing(
                 choose_attempt(plan.route, verifier, plan.request, plan.settings.gap)
             )
+            start = standing.begin_with(first, start)
             with _showing(plan, standing):
                 standing.attempt.solve(start)
                 reconsider(standing, start)
