@@ -35,6 +35,16 @@ def branch_on_pair(node: Program, point: Floats) -> list[Change]:
     return [(int(column), 0.0, 0.0) for column in pair[np.argsort(point[pair])]]
 
 
+def bisect(node: Program) -> list[Change]:
+    """Halve the shortest range of an integer column. There are no halves if none is open."""
+    spans = np.where(node.integer & (node.upper > node.lower), node.upper - node.lower, np.inf)
+    if not np.isfinite(spans).any():
+        return []
+    column = int(np.argmin(spans))
+    middle = float(node.lower[column] + spans[column] // 2)
+    return [(column, -np.inf, middle), (column, middle + 1, np.inf)]
+
+
 def branch_on_fraction(node: Program, point: Floats) -> list[Change]:
     """Branch on the integer column that is farthest from whole, towards the nearer value first."""
     column = int(np.argmax(node.integer * abs(point - np.rint(point))))

@@ -26,6 +26,7 @@ from ..core.errors import SolverError
 from ..core.program import NO_PAIRS, Program, value_tolerance
 from .branching import (
     Change,
+    bisect,
     branch_on_fraction,
     branch_on_leak,
     branch_on_pair,
@@ -37,6 +38,9 @@ from .integer_rays import OpenPairs
 
 if TYPE_CHECKING:
     from .exact import ExactSolver
+
+# So many nodes of one search may be divided because no solver could bound them.
+_MOST_FAILURES = 32
 
 
 class OutOfNodes(Exception):
@@ -70,7 +74,7 @@ class Search:
         self._on_point, self._on_bound = on_point, on_bound
         self._best, self._cutoff = Optimum(math.inf), cutoff
         self._open: list[tuple[float, int, _Path]] = []
-        self._most_nodes, self._hessian = most_nodes, hessian
+        self._most_nodes, self._hessian, self._failures = most_nodes, hessian, 0
         self._native_pairs = Capability.SOS1 in solver.backend.capabilities and most_nodes is None
 
     def run(self) -> Optimum:
@@ -107,7 +111,14 @@ class Search:
         """The node's bound and the bound changes that make its children."""
         if (node.lower > node.upper).any():
             return math.inf, []
-        relaxed = self._relax(node)
+        try:
+            relaxed = self._relax(node)
+        except SolverError:
+            # Nearly parallel rows defeat the simplex method; with fewer choices left they do not.
+            self._failures += 1
+            if self._failures > _MOST_FAILURES or not (halves := bisect(node)):
+                raise
+            return -math.inf, halves
         if relaxed.value == -math.inf:
             return -math.inf, self._expand_unbounded(node)
         if relaxed.point is None or self._is_hopeless(relaxed.value):

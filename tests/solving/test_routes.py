@@ -47,8 +47,14 @@ def ramp(limit=9):
 
 @pytest.mark.parametrize("call", range(1, 9))
 def test_one_failure_costs_no_proof(call):
-    result = bp.solve(LINEAR["moore_bard"].model(), backend=Faulty([call]))
+    backend = Faulty([call])
+    result = bp.solve(LINEAR["moore_bard"].model(), backend=backend)
     assert (result.status, result.objective, result.backend) == ("optimal", -22, "faulty")
+    assert backend.count > call
+
+
+def test_the_message_tells_of_a_second_route():
+    result = bp.solve(LINEAR["moore_bard"].model(), backend=Faulty([1]))
     assert "solved again" in result.message
 
 
