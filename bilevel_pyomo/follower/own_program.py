@@ -12,7 +12,7 @@ import numpy as np
 
 from ..backends.protocol import Optimum
 from ..core import tolerances
-from ..core.arrays import Floats, Matrix, only_columns, reduce_rows, selection, stack
+from ..core.arrays import Floats, Mask, Matrix, only_columns, reduce_rows, selection, stack
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem, Follower
 from ..core.program import Program
@@ -103,13 +103,8 @@ class FollowerProgram:
         if found is None:
             return own
         step = found - own
-        errors = np.where(program.integer, tolerances.RATIONAL, tolerances.ROUNDOFF) * abs(
-            program.cost
-        )
-        allowed = tolerances.FEASIBILITY + (
-            errors + tolerances.ROUNDOFF * self._set_cost_sizes(point)
-        ) @ abs(step)
-        return found if program.cost @ step <= allowed else own
+        errors = _cost_errors(program.integer, program.cost, self._set_cost_sizes(point))
+        return found if program.cost @ step <= tolerances.FEASIBILITY + errors @ abs(step) else own
 
     def regret(self, point: Floats, solver: ExactSolver, precision: Floats) -> Regret:
         """Compare the point's response with a fresh optimum. `precision` is each value's error."""
@@ -148,9 +143,8 @@ class FollowerProgram:
         amount = float(gradient @ step)
         # A response that keeps to its rows only within their tolerance may gain a little more.
         reach += ~integer * (tolerances.FEASIBILITY if amount > 0 else tolerances.OUTSIDE)
-        errors = np.where(integer, tolerances.RATIONAL, tolerances.ROUNDOFF) * abs(gradient)
         explained = abs(gradient) @ np.minimum(abs(step), reach)
-        explained += (errors + tolerances.ROUNDOFF * sizes) @ abs(step)
+        explained += _cost_errors(integer, gradient, sizes) @ abs(step)
         is_optimal = is_near and abs(amount) <= tolerances.FEASIBILITY + explained
         return Regret(amount + curvature, is_optimal, optimum)
 
@@ -204,6 +198,12 @@ class FollowerProgram:
         if self._scaling is None or self._scaling[0] is not program.matrix:
             self._scaling = program.matrix, RowScaling.of(program, self._row_factors)
         return self._scaling[1].applied_to(program)
+
+
+def _cost_errors(integer: Mask, cost: Floats, sizes: Floats) -> Floats:
+    """How far each cost may be off, where inexact terms of these sizes have gone into it."""
+    shares = np.where(integer, tolerances.RATIONAL, tolerances.ROUNDOFF)
+    return shares * abs(cost) + tolerances.ROUNDOFF * sizes
 
 
 def _including(program: Program, point: Floats, most: Floats | float) -> Program:
