@@ -157,3 +157,14 @@ def test_a_missing_capability_is_refused_before_solving(backend):
     else:
         with pytest.raises(bp.NotApplicableError, match=r"callbacks.*use backend 'scip'"):
             bp.solve(LINEAR["moore_bard"].model(), method="cuts", backend=backend)
+
+
+def test_a_row_may_lose_its_sides_and_get_them_back(backend):
+    costs = np.random.default_rng(0).uniform(1, 9, (4, 6))
+    rows = np.vstack([np.tile(np.eye(6), 4), -np.kron(np.eye(4), np.ones(6))])
+    free = program(costs.ravel(), rows, [np.inf] * 6 + [-1] * 4, upper=1.0)
+    session = backends_for(backend)[0].session()
+    for closed in [*range(6), 0]:
+        sides = np.where(np.arange(10) == closed, 0.0, free.row_upper)
+        point = session.solve(free.but(row_upper=sides), Request(Clock())).point
+        assert free.cost @ point == pytest.approx(np.delete(costs, closed, 1).min(axis=1).sum())
