@@ -5,9 +5,9 @@ has a bound in the other. If all columns of a row are one-signed, its multiplier
 `max_j (gain of moving column j) / |G_ij|`: lowering it that far keeps the duals feasible and their
 value no worse.
 
-*Network.* If the rows, up to scale, form the incidence matrix of a graph, every basis has an
-inverse of zeros and ones. A basic dual solution then obeys
-`|u_i| <= |gradient|_1 / (the row's scale)`.
+*Network.* If the rows are totally unimodular up to scale, as a network's are, every basis has an
+inverse of zeros and ones. With m rows of several terms, a basic multiplier is a signed sum of at
+most m + 1 entries of the gradient, over its row's scale.
 
 *Few bases.* For a small follower, every basic dual solution is worked out.
 
@@ -18,13 +18,14 @@ import itertools
 import math
 
 import numpy as np
-from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import Floats, Matrix, entry_rows, reduce_rows
 from ..core.rounding import clear_above
+from ..presolve.unimodular import is_unimodular
 from .duality import DualSystem
 
+NETWORK = "the network structure"
 _MOST_ENTRIES = 200_000
 
 
@@ -37,13 +38,8 @@ def structural_bounds(system: DualSystem, lowest: Floats, highest: Floats) -> tu
     limits[rows] = _packing_limits(system, matrix, sides.is_equality[rows], lowest, highest)
     if np.isfinite(limits[rows]).all():
         return limits, "the packing structure"
-    if _is_network(matrix):
-        problem = system.problem
-        own = problem.follower_columns
-        size = np.maximum(abs(lowest), abs(highest))[own]
-        totals = np.bincount(problem.column_owner[own], size, len(problem.followers))
-        scales = reduce_rows(np.maximum, system.own, abs(system.own.data), 1.0)
-        return totals[sides.owners] / scales, "the network structure"
+    if is_unimodular(matrix):
+        return _network_limits(system, np.maximum(abs(lowest), abs(highest))), NETWORK
     vertex_limits = _vertex_limits(system, lowest, highest)
     if vertex_limits is not None:
         return vertex_limits, "all vertices of the dual polyhedron"
@@ -103,22 +99,13 @@ def _packing_limits(
     return reduce_rows(np.maximum, matrix, np.maximum(gain[columns], 0.0) / abs(values), 0.0)
 
 
-def _is_network(matrix: Matrix) -> bool:
-    """Whether rows can be negated so that each column has at most one +1 and one -1."""
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
-    matrix = matrix[np.diff(matrix.indptr) > 1]
-    size = abs(matrix.data)
-    largest, smallest = (reduce_rows(end, matrix, size, 1.0) for end in (np.maximum, np.minimum))
-    by_column = matrix.T.tocsr()
-    counts = np.diff(by_column.indptr)
-    if (largest > smallest * (1 + tolerances.RATIONAL)).any() or (counts > 2).any():
-        return False
-    # Node i is row i kept and node i + n is row i negated; an edge joins choices that go together.
-    first, count = by_column.indptr[:-1][counts == 2], matrix.shape[0]
-    flips = count * (by_column.data[first] * by_column.data[first + 1] > 0)
-    one, other = by_column.indices[first], by_column.indices[first + 1]
-    ends = np.append(one, one + count), np.append(other + flips, other + count - flips)
-    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(2 * count, 2 * count))
-    labels = connected_components(graph, directed=False)[1]
-    return bool((labels[:count] != labels[count:]).all())
+def _network_limits(system: DualSystem, sizes: Floats) -> Floats:
+    sides, own, followers = system.sides, system.own, system.problem.followers
+    counts = np.bincount(sides.owners, np.diff(own.indptr) > 1, len(followers)).astype(int) + 1
+    totals = np.array(
+        [
+            np.sort(sizes[each.columns])[-count:].sum()
+            for each, count in zip(followers, counts, strict=True)
+        ]
+    )
+    return totals[sides.owners] / reduce_rows(np.maximum, own, abs(own.data), 1.0)
