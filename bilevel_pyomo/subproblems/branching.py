@@ -29,9 +29,15 @@ def pair_violation(node: Program, point: Floats) -> float:
 
 
 def branch_on_pair(node: Program, point: Floats) -> list[Change]:
-    """Branch on the open pair with the largest product, its smaller member first."""
+    """Branch on the open pair with the largest product, its smaller member first.
+
+    An integer member is made zero or at least one, which decides all of its pairs.
+    """
     pairs = open_pairs(node)
     pair = pairs[np.argmax(np.maximum(point[pairs], 0.0).prod(axis=1))]
+    for column in pair[node.integer[pair] & (node.lower[pair] == 0)].tolist():
+        children = [(column, 0.0, 0.0), (column, 1.0, math.inf)]
+        return children if point[column] < 0.5 else children[::-1]
     return [(int(column), 0.0, 0.0) for column in pair[np.argsort(point[pair])]]
 
 

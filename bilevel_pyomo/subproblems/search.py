@@ -105,6 +105,8 @@ class Search:
         while path is not None:
             column, low, high, path = path
             lower[column], upper[column] = max(lower[column], low), min(upper[column], high)
+        pairs = self._program.pairs
+        upper[pairs[lower[pairs[:, ::-1]] > 0]] = 0.0
         return self._program.but(lower=lower, upper=upper)
 
     def _expand(self, node: Program) -> tuple[float, list[Change]]:
