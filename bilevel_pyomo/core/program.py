@@ -136,6 +136,13 @@ class Program:
             matrix=self.matrix[rows], row_lower=self.row_lower[rows], row_upper=self.row_upper[rows]
         )
 
+    def enforcing_only(self, rows: Mask) -> Program:
+        """The program in which the other rows have no sides. They keep their places."""
+        return self.but(
+            row_lower=np.where(rows, self.row_lower, -np.inf),
+            row_upper=np.where(rows, self.row_upper, np.inf),
+        )
+
     def keeping_columns(self, columns: Indices) -> Program:
         """The program over these columns, with the others taken as zero.
 
