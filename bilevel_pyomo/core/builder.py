@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Indices, Mask, Matrix, as_rows, stack
+from .arrays import Floats, Indices, Mask, Matrix, as_rows, selection, stack
 from .clock import checkpoint
 from .program import Program
+
+INDICATOR_HELPER = "indicator_"
+"""Starts the role of all that stands in for indicator rows where there are none."""
 
 
 @dataclass(frozen=True)
@@ -44,6 +47,9 @@ class Builder:
         self._rows = [(start.matrix, start.row_lower, start.row_upper)]
         self._pairs = [start.pairs]
         self.products = {(min(i, j), max(i, j)): (w, i, j) for w, i, j in start.products.tolist()}
+        self.indicators: Indices = np.empty((0, 3), dtype=int)
+        """Each line is a row, and the binary column and its value under which the row holds."""
+        self.complements: dict[int, int] = {}
 
     def add_columns(
         self,
@@ -82,6 +88,17 @@ class Builder:
         matrix = self.total(*parts)
         self._rows.append((matrix, np.full(count, lower, float), np.full(count, upper, float)))
         self.height += count
+
+    def add_bound_rows(self, names: Sequence[str], lower: Floats, upper: Floats) -> None:
+        """Add a row for each of these bounds on the first columns that is tighter than its own."""
+        program, count = self.program(), len(names)
+        for role, moved, side, values in (
+            ("at_least", lower > program.lower[:count], "lower", lower),
+            ("at_most", upper < program.upper[:count], "upper", upper),
+        ):
+            chosen = np.flatnonzero(moved)
+            keys = [names[column] for column in chosen.tolist()]
+            self.add_rows(role, keys, selection(chosen, self.width), **{side: values[chosen]})
 
     def add_pairs(self, role: str, keys: Sequence[str], first: Indices, second: Indices) -> None:
         self.pair_groups += [Group(role, sum(map(len, self._pairs)), keys)] * (len(keys) > 0)
@@ -140,6 +157,32 @@ class Builder:
         self._columns = [(program.cost, program.lower, program.upper, program.integer)]
         self._rows = [(program.matrix, program.row_lower, program.row_upper)]
 
+    def keeping(self, columns: Mask, rows: Mask) -> "Builder":
+        """A builder with only these columns and rows, and the pairs between them.
+
+        Each group stays or goes as a whole, and products keep their columns.
+        """
+        program, places = self.program(), np.cumsum(columns) - 1
+        pairs = columns[program.pairs[:, 0]] & columns[program.pairs[:, 1]]
+        kept = program.keeping_rows(rows).keeping_columns(np.flatnonzero(columns))
+        twin = Builder(
+            kept.but(pairs=places[program.pairs[pairs]], products=places[program.products])
+        )
+        twin.column_groups = _kept_groups(self.column_groups, columns)
+        twin.row_groups = _kept_groups(self.row_groups, rows)
+        twin.pair_groups = _kept_groups(self.pair_groups, pairs)
+        held, switches, states = self.indicators.T
+        twin.indicators = np.column_stack([(np.cumsum(rows) - 1)[held], places[switches], states])
+        return twin
+
+    def with_native_indicators(self) -> "Builder":
+        """A builder without the helpers. Its program is wrong unless `indicators` is read."""
+        columns, rows = np.ones(self.width, dtype=bool), np.ones(self.height, dtype=bool)
+        for groups, is_kept in ((self.column_groups, columns), (self.row_groups, rows)):
+            for group in groups:
+                is_kept[group.positions] = not group.role.startswith(INDICATOR_HELPER)
+        return self.keeping(columns, rows) if len(self.indicators) else self.copy()
+
     def copy(self) -> "Builder":
         twin = copy.copy(self)
         vars(twin).update({name: copy.copy(value) for name, value in vars(self).items()})
@@ -155,3 +198,12 @@ class Builder:
         if rows.shape == shape:
             return rows
         return sparse.csr_array((rows.data, rows.indices, rows.indptr), shape=shape)
+
+
+def _kept_groups(groups: list[Group], is_kept: Mask) -> list[Group]:
+    starts = np.cumsum(is_kept) - 1
+    return [
+        Group(each.role, int(starts[each.start]), each.keys)
+        for each in groups
+        if is_kept[each.start]
+    ]

@@ -76,6 +76,7 @@ class Reformulation:
     columns: Indices
     rows: Indices
     units: Units
+    has_all_duals: bool = True
 
     @staticmethod
     def extending(problem: BilevelProblem, builder: Builder, report: Report) -> "Reformulation":

@@ -58,6 +58,20 @@ def clear_above(limits: Floats) -> Floats:
     return np.ceil((limits + tolerances.CLEAR + tolerances.FEASIBILITY * sizes) * _GRID) / _GRID
 
 
+def padded(limits: Floats, smallest: Floats | float) -> Floats:
+    """Round limits up to short numbers of at least one unit.
+
+    An M a hair too large invites a binary a hair off whole.
+    """
+    is_size = np.isfinite(limits) & (limits > 0)
+    sizes = np.maximum(np.where(is_size, limits, 1.0), smallest)
+    steps = 10.0 ** (np.floor(np.log10(sizes)) - 2)
+    is_short = np.rint(sizes / steps) * steps == sizes
+    return np.where(
+        is_size, np.where(is_short, sizes, (np.ceil(sizes / steps) + 1) * steps), limits
+    )
+
+
 def clear_margin(values: Floats) -> Floats:
     """The violation of a row near these values that no solver's relative tolerance can excuse."""
     return tolerances.CLEAR + 3 * tolerances.SOLVER * abs(values)

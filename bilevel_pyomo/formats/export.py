@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 
 from .. import __version__
-from ..core.builder import Group
+from ..core.builder import Builder, Group
 from ..core.errors import FormatError, NotApplicableError
 from ..core.problem import BilevelProblem
 from ..core.reformulation import Reformulation, high_point
@@ -18,7 +18,7 @@ from .saving import save
 from .writers import Listing, lp_lines, mps_lines
 
 _WRITERS = {".lp": lp_lines, ".mps": mps_lines}
-PREFIX = "bp."
+PREFIX, NO_RESPONSE = "bp.", "no_response"
 
 
 def check_path(path: Path, is_pair: bool) -> None:
@@ -35,12 +35,16 @@ def check_path(path: Path, is_pair: bool) -> None:
 def write_reformulation(reformulation: Reformulation, path: Path) -> None:
     """Write a reformulation as .lp or .mps, by the path's extension."""
     _refuse_omitted(reformulation.problem)
-    report, builder = reformulation.report, reformulation.builder.copy()
+    report, builder = reformulation.report, reformulation.builder.with_native_indicators()
+    _free_switches(builder, reformulation)
     # Readers disagree on the sign of an objective's constant, or refuse it.
     if constant := reformulation.units.constant:
         builder.add_columns(
             "constant", ["objective"], 1.0, 1.0, cost=constant * reformulation.units.factor
         )
+    if len(reformulation.columns) < reformulation.problem.high_point.width:
+        # A solution file that lists this tells its reader to work the response out.
+        builder.add_columns(NO_RESPONSE, ["follower"], 1.0, 1.0)
     comments = [f"bilevel_pyomo {__version__}", *report.summary(), *report.assumptions]
     listing = _listing(replace(reformulation, builder=builder), comments)
     save({path: _WRITERS[plain_suffix(path)](listing)})
@@ -76,6 +80,17 @@ def write_pair(problem: BilevelProblem, path: Path) -> None:
     save({path: mps_lines(listing), unzipped(path).with_suffix(".aux"): auxiliary})
 
 
+def _free_switches(builder: Builder, reformulation: Reformulation) -> None:
+    """Move the bounds of indicators' switches into rows: declaring them binary can erase them."""
+    if len(builder.indicators):
+        program, switches = builder.program(), builder.indicators[:, 1]
+        lower, upper = program.lower.copy(), program.upper.copy()
+        lower[switches], upper[switches] = 0.0, 1.0
+        builder.restart(program.but(lower=lower, upper=upper))
+        names = [reformulation.problem.column_names[column] for column in reformulation.columns]
+        builder.add_bound_rows(names, program.lower[: len(names)], program.upper[: len(names)])
+
+
 def _refuse_omitted(problem: BilevelProblem) -> None:
     for name in problem.omitted:
         raise NotApplicableError(
@@ -106,6 +121,7 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
     )
     rows = [own_rows[i] for i in reformulation.rows.tolist()] + generated(builder.row_groups)
     is_written = program.has_side
+    places = np.cumsum(is_written) - 1
     rows = [rows[row] for row in np.flatnonzero(is_written).tolist()]
     program = program.keeping_rows(is_written)
     # No file format holds a range that is empty, and some readers refuse crossed bounds.
@@ -138,4 +154,7 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
         pairs=generated(builder.pair_groups),
         products=namer.names(f"{PREFIX}define.{columns[w]}" for w in program.products[:, 0]),
         comments=comments + renamed,
+        indicators={
+            int(places[row]): (switch, state) for row, switch, state in builder.indicators.tolist()
+        },
     )

@@ -10,13 +10,14 @@ import numpy as np
 from ..core.arrays import Floats
 from ..core.errors import FormatError
 from ..core.problem import BilevelProblem
-from .export import PREFIX
+from .export import NO_RESPONSE, PREFIX
 from .names import Namer
 from .text import error_at, parse_number, quoted, read_text
 
 _NO_SOLUTION = ("infeasible", "unbounded", "no solution", "no integer solution", "undefined")
 _AFTER_HEADERS = ("-", "value:", "status:", "status")
 _GUROBI_RANGE = "MPS_Rg"
+_SCIP_INDICATOR = "indslack_"
 _HEADERS = ("objective", "optimal", "solution", "model", "feasible", "stopped", "time", "=obj=")
 
 
@@ -87,8 +88,8 @@ def _from_solver(text: str, path: Path, problem: BilevelProblem) -> Values:
         is_entry = len(words) > 1 and words[1] not in _AFTER_HEADERS and not in_preamble
         if is_entry and words[0] in column_of:
             point[column_of[words[0]]] = parse_number(words[1], path, number)
-        elif words[0].startswith(PREFIX) or words[0] in rows:
-            lacks_follower |= words[0].startswith(f"{PREFIX}profit(")
+        elif words[0].startswith((PREFIX, _SCIP_INDICATOR)) or words[0] in rows:
+            lacks_follower |= words[0].startswith((f"{PREFIX}profit(", PREFIX + NO_RESPONSE))
         elif any(word in line.lower() for word in _NO_SOLUTION) or words == ["None"]:
             raise error_at(path, number, f"the solver found no solution: {quoted(line.strip())}.")
         elif not (in_preamble or words[0].lower().startswith(_HEADERS)):

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..core.arrays import Floats, Indices, Matrix, as_rows, selection, stack
+from ..core.arrays import Floats, Indices, Mask, Matrix, as_rows, selection, stack
 from ..core.program import Program
 
 _WORDS_PER_LINE = 10
@@ -20,7 +20,10 @@ _COMMENT_WIDTH = 200
 
 @dataclass(frozen=True)
 class Listing:
-    """A program with legal names. Every row has a side, and a range has two names for LP files."""
+    """A program with legal names. Every row has a side, and a range has two names for LP files.
+
+    A row among the `indicators`, which is no range, holds only while that column has that value.
+    """
 
     program: Program
     maximises: bool
@@ -31,10 +34,17 @@ class Listing:
     pairs: list[str]
     products: list[str]
     comments: list[str]
+    indicators: dict[int, tuple[int, int]]
 
     @property
     def cost(self) -> Floats:
         return 0.0 - self.program.cost if self.maximises else self.program.cost
+
+    @property
+    def is_switch(self) -> Mask:
+        """The columns that readers must be told are binary."""
+        switches = [switch for switch, _ in self.indicators.values()]
+        return np.isin(np.arange(self.program.width), switches)
 
 
 def lp_lines(listing: Listing) -> Iterator[str]:
@@ -56,6 +66,9 @@ def lp_lines(listing: Listing) -> Iterator[str]:
     )
     for row, name in enumerate(listing.rows):
         body = _wrapped(terms[starts[row] : starts[row + 1]]) or f"0 {names[0]}"
+        if row in listing.indicators:
+            switch, state = listing.indicators[row]
+            body = f"{names[switch]} = {state} -> {body}"
         if lower[row] == upper[row]:
             yield f" {name}: {body} = {_number(lower[row])}"
             continue
@@ -74,9 +87,13 @@ def lp_lines(listing: Listing) -> Iterator[str]:
             yield f" {name} free"
         elif (low, high) != (0.0, math.inf):
             yield f" {_number(low)} <= {name} <= {_number(high) if high < math.inf else '+inf'}"
-    if program.integer.any():
-        yield "General"
-        yield from (f" {names[column]}" for column in np.flatnonzero(program.integer).tolist())
+    for section, chosen in (
+        ("General", program.integer & ~listing.is_switch),
+        ("Binary", listing.is_switch),
+    ):
+        if chosen.any():
+            yield section
+            yield from (f" {names[column]}" for column in np.flatnonzero(chosen).tolist())
     if listing.pairs:
         yield "SOS"
         for name, (first, second) in zip(listing.pairs, program.pairs.tolist(), strict=True):
@@ -116,8 +133,12 @@ def mps_lines(listing: Listing) -> Iterator[str]:
     columns = zip(
         names, program.integer.tolist(), program.lower.tolist(), program.upper.tolist(), strict=True
     )
-    for name, is_integer, low, high in columns:
-        if (low, high) == (-math.inf, math.inf):
+    for (name, is_integer, low, high), is_switch in zip(
+        columns, listing.is_switch.tolist(), strict=True
+    ):
+        if is_switch:
+            yield f" BV bnd {name}"
+        elif (low, high) == (-math.inf, math.inf):
             yield f" FR bnd {name}"
         elif is_integer or (low, high) != (0.0, math.inf):
             # Both bounds are spelled out: readers differ on what a missing one means.
@@ -133,6 +154,10 @@ def mps_lines(listing: Listing) -> Iterator[str]:
             yield f" {names[first]} {names[first]} 1"
         else:
             yield f" {names[first]} {names[second]} 0.5\n {names[second]} {names[first]} 0.5"
+    if listing.indicators:
+        yield "INDICATORS"
+        for row, (switch, state) in listing.indicators.items():
+            yield f" IF {listing.rows[row]} {names[switch]} {state}"
     yield "ENDATA"
 
 

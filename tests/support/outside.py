@@ -96,6 +96,6 @@ READERS = [
 
 def can_read(reader, path):
     text = path.read_text()
-    is_milp = not re.search(r"^(SOS|QCMATRIX)|\+ \[", text, re.MULTILINE)
+    is_milp = not re.search(r"^(SOS|QCMATRIX|INDICATORS)|\+ \[| -> ", text, re.MULTILINE)
     ignores_sense = reader in (by_cbc, by_glpk) and "OBJSENSE" in text
     return reader in (by_scip, by_gurobi) or (is_milp and not ignores_sense)
