@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Any
 
 from ..backends.protocol import Backend, Capability
@@ -18,6 +19,17 @@ _CAPABILITIES = {
 }
 
 
+class Prospect(IntEnum):
+    """How well a method that applies suits a problem. Above `USUAL`, it exploits a structure."""
+
+    LAST = 0
+    USUAL = 1
+    FAIR = 2
+    GOOD = 3
+    BETTER = 4
+    BEST = 5
+
+
 @dataclass(frozen=True)
 class NoOptions:
     """The options of a method that has none."""
@@ -28,7 +40,7 @@ class Method:
     """A way to solve a bilevel problem, with what it needs.
 
     `obstacle` says why it does not apply, and `caveat` why it is not exact where it does. `problem`
-    picks the form that it works on. Where it `is_preferred`, `auto` tries it before the others.
+    picks the form that it works on. `auto` tries the methods in the order of their `prospect`.
     """
 
     name: str
@@ -38,7 +50,7 @@ class Method:
     needs: Callable[[Forms], set[Capability]] = lambda _: set()
     problem: Callable[[Forms, Any], BilevelProblem] = lambda forms, _: forms.simplified
     caveat: Requirement = lambda _: None
-    is_preferred: Callable[[Forms], bool] = lambda _: False
+    prospect: Callable[[Forms], Prospect] = lambda _: Prospect.USUAL
     is_heuristic: bool = False
 
     def own_options(self, given: Mapping[str, Any]) -> Any:

@@ -1,13 +1,18 @@
 """The forms of a problem that methods work on. Each is derived once, when it is first asked for."""
 
+from collections.abc import Callable
 from functools import cached_property
+from typing import Any, TypeVar
 
 from ..backends.protocol import Backend, Request
 from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem
 from ..core.reformulation import Reformulation
 from ..presolve.interdiction import Game, find_game
+from ..presolve.prices import Prices, find_prices
 from ..presolve.structure import simplify
+from ..presolve.switches import Switches, find_switches
+from ..presolve.unimodular import has_whole_vertices
 from ..reformulations.compact_dual import CompactDual, compact_dual, stake
 from ..reformulations.dual_model import DualModel
 from ..reformulations.kkt import KktOptions, kkt
@@ -15,6 +20,8 @@ from ..reformulations.linearisation import linearised
 from ..reformulations.strong_duality import strong_duality
 from ..subproblems.exact import ExactSolver
 from .relaxation import unbounded_linking_column
+
+_Form = TypeVar("_Form")
 
 
 class Forms:
@@ -30,6 +37,7 @@ class Forms:
     ) -> None:
         self.scaled, self.solver = scaled, ExactSolver(backend, request)
         self._follower_fixing, self._has_reductions = follower_fixing, has_reductions
+        self._derived: dict[Callable[[Forms], Any], Any] = {}
 
     @cached_property
     def linearised(self) -> BilevelProblem | str:
@@ -61,18 +69,40 @@ class Forms:
         return kkt(self._dual_model(), KktOptions("sos1"))
 
     @cached_property
+    def has_duals(self) -> bool:
+        """Whether the followers are continuous, or have the optima of their LPs."""
+        problem = self.scaled
+        is_continuous = not problem.high_point.integer[problem.follower_columns].any()
+        return is_continuous or (
+            has_whole_vertices(problem) and has_whole_vertices(self.for_duality)
+        )
+
+    @cached_property
+    def switches(self) -> Switches | str:
+        """The problem as rows that a binary leader switches."""
+        return find_switches(self.for_duality)
+
+    @cached_property
+    def prices(self) -> Prices | None:
+        """The problem as prices on columns of two values."""
+        return find_prices(self.for_duality)
+
+    @cached_property
     def strong_duality(self) -> Reformulation:
-        """The strong-duality reformulation."""
-        return strong_duality(self._dual_model())
+        """The strong-duality reformulation, in its most compact form."""
+        return self.strong_duality_with(None)
+
+    def strong_duality_with(self, big_m: Any) -> Reformulation:
+        problem = self.for_duality if big_m is None else self.scaled
+        return strong_duality(problem, self.solver, big_m, is_export=False)
 
     @cached_property
     def compact_dual(self) -> CompactDual | None:
         """The compact dual of a zero-sum game against a continuous follower, if it is a MILP."""
-        problem, scaled = self.for_duality, self.scaled
-        if scaled.high_point.integer[scaled.follower_columns].any() or problem.has_crossed_bounds:
+        problem = self.for_duality
+        if problem.has_crossed_bounds or (factor := stake(problem)) is None:
             return None
-        factor = stake(problem)
-        if factor is None or not problem.high_point.integer[problem.linking_columns].all():
+        if not problem.high_point.integer[problem.linking_columns].all() or not self.has_duals:
             return None
         return compact_dual(self._dual_model(), factor)
 
@@ -80,6 +110,12 @@ class Forms:
     def unbounded_linking_column(self) -> int | None:
         """A linking column of the simplified problem that nothing bounds."""
         return unbounded_linking_column(self.simplified, self.solver)
+
+    def derived(self, function: Callable[["Forms"], _Form]) -> _Form:
+        """A method's own form, derived once."""
+        if function not in self._derived:
+            self._derived[function] = function(self)
+        return self._derived[function]
 
     def required_game(self) -> Game:
         """Return the interdiction game, or decline."""

@@ -33,11 +33,17 @@ def optimistic(forms: Forms) -> str | None:
 
 
 def continuous_follower(forms: Forms) -> str | None:
-    """Require followers without integer variables."""
+    """Require followers without integer variables, or whose LPs have whole vertices."""
     problem = forms.scaled
-    for column in np.flatnonzero(problem.is_follower_column & problem.high_point.integer):
-        return f"it needs a continuous follower, and {problem.column_names[column]} is integer"
-    return None
+    integer = np.flatnonzero(problem.is_follower_column & problem.high_point.integer)
+    if len(integer) == 0 or forms.has_duals:
+        return None
+    return f"it needs a continuous follower, and {problem.column_names[integer[0]]} is integer"
+
+
+def binary_leader(forms: Forms) -> str | None:
+    """Require linear followers that depend on binary variables of the leader's only."""
+    return forms.switches if isinstance(forms.switches, str) else None
 
 
 def linearisable(forms: Forms) -> str | None:
@@ -70,6 +76,15 @@ def interdiction_game(forms: Forms) -> str | None:
 
 DUALITY: tuple[Requirement, ...] = continuous_follower, optimistic
 """What it takes to replace the followers by their optimality conditions."""
+
+
+def has_better_game(forms: Forms) -> bool:
+    """Whether an integer follower is downward closed, which `interdiction` exploits best."""
+    problem = forms.scaled
+    if not problem.high_point.integer[problem.follower_columns].any():
+        return False
+    return not isinstance(forms.game, str) and forms.game.is_downward_closed
+
 
 SEARCH: tuple[Requirement, ...] = linearisable, integer_linking, bounded_linking
 """What it takes to search over finitely many decisions."""

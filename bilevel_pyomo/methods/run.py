@@ -11,6 +11,7 @@ from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS
 from ..core.problem import BilevelProblem
 from ..follower.oracle import Oracle, Response
+from ..follower.response import Responder
 from ..follower.restricted import Restricted
 from ..follower.verification import Verification, Verifier
 from ..presolve.coordinates import Coordinates
@@ -53,6 +54,8 @@ class Run:
         """Why a method that returns has left a gap."""
         self.is_exhaustive = True
         """Whether a method that returns has ruled out every better point."""
+        self.share_left: float | None = None
+        """How much of its work is left, if the search knows that better than its gap shows."""
         self.ignores_objective = False
         """Whether the search runs without an objective, because its relaxation is unbounded."""
         self.verifier, self.gap = verifier, gap
@@ -68,6 +71,10 @@ class Run:
     @cached_property
     def restricted(self) -> Restricted:
         return Restricted(self.problem, self.backend, self.request, self.statistics)
+
+    @cached_property
+    def _responder(self) -> Responder:
+        return Responder(self.verifier)
 
     @property
     def cutoff(self) -> float:
@@ -142,6 +149,17 @@ class Run:
         if self.is_closed:
             raise GapClosed
         return True
+
+    def answer(self, point: Floats, is_counted_on: bool = True) -> bool:
+        """Propose the best point with this decision, found on the problem as it was written.
+
+        False if the decision has no bilevel feasible point.
+        """
+        found = self._responder.best_point(self.coordinates.to_user(point), is_counted_on)
+        self.statistics["answered_decisions"] += 1
+        if found is not None:
+            (self.offer if is_counted_on else self.try_point)(self.coordinates.from_user(found))
+        return found is not None
 
     def offer_if_feasible(self, point: Floats) -> None:
         """Offer a point with an optimal response, unless the leader's rows or a tie rule it out."""

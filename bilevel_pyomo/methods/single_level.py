@@ -1,12 +1,14 @@
 """Solve a single-level reformulation, and offer its points and its bound to the run."""
 
 import math
+from contextlib import suppress
 
 import numpy as np
 
 from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.builder import Builder
+from ..core.errors import SolverError
 from ..core.program import Program
 from ..core.reformulation import Reformulation
 from ..subproblems.exact import ExactSolver
@@ -14,9 +16,9 @@ from .run import Run, UnboundedProblem
 
 
 def solve_reformulation(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:
-    """Solve a reformulation whose first columns are those of the run's problem."""
+    """Solve a reformulation of the run's problem."""
     program, whole = _with_far_slacks_loose(reformulation.builder), run.problem.high_point
-    polisher = run.solver()
+    polisher, columns = run.solver(), reformulation.columns
     run.assumptions = reformulation.report.assumptions
     if run.assumptions:
         run.raise_bound(polisher.solve_linear(whole).value)
@@ -24,11 +26,15 @@ def solve_reformulation(run: Run, reformulation: Reformulation, solver: ExactSol
     def consider(point: Floats) -> None:
         if run.cannot_improve(float(program.cost @ point)):
             return
-        for candidate in (polisher.polished(program, point), point):
-            if candidate is not None:
-                own = whole.rounded(candidate[: whole.width])
-                if run.cannot_improve(float(whole.cost @ own)) or run.try_point(own):
-                    return
+        if len(columns) == whole.width:
+            for candidate in (polisher.polished(program, point), point):
+                if candidate is not None:
+                    own = whole.rounded(candidate[: whole.width])
+                    if run.cannot_improve(float(whole.cost @ own)) or run.try_point(own):
+                        return
+        decision = np.bincount(columns, point[: len(columns)], whole.width)
+        with suppress(SolverError):
+            run.answer(whole.rounded(decision), is_counted_on=False)
 
     try:
         on_bound = None if run.assumptions else run.raise_bound

@@ -1,4 +1,4 @@
-"""Report quadratic objectives as the user wrote them.
+"""Work out values from the user's model: duals, and quadratic objectives as they were written.
 
 Multiplied out, `(y - 1e9)**2` has terms of 1e18, and their roundoff is larger than its value.
 """
@@ -7,11 +7,15 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pyomo.core import Var
 from pyomo.core.expr import replace_expressions, value
 
 from ..core import tolerances
 from ..core.arrays import Floats
+from ..core.errors import ModelError
+from ..core.follower_view import FollowerView
 from ..core.result import Result, relative_gap
+from ..follower.completion import respond_to
 from ..follower.verification import Verification
 from .extraction import Extraction
 
@@ -56,6 +60,28 @@ def restated_verification(extraction: Extraction, report: Verification) -> Verif
         },
         worst_objective=None if worst is None else worst - report.objective + objective,
     )
+
+
+def dual_at_current_values(extraction: Extraction, source: Any) -> float:
+    """The dual of a linear follower's constraint or of a variable's bounds, with Pyomo's sign."""
+    problem, point = extraction.problem, extraction.current_point()
+    duals = {}
+    if np.isfinite(point[problem.linking_columns]).all():
+        duals = respond_to(problem, np.nan_to_num(point), "auto")[2]
+    if not duals:
+        raise ModelError(
+            f"The model needs no multiplier for {source.name}, so its dual is found from the"
+            " leader's values, which have no response yet. Solve the model, or use bilevel.kkt."
+        )
+    rows = [row for row, each in enumerate(extraction.constraints) if each is source]
+    if source.ctype is not Var:
+        return sum(duals.get(problem.row_names[row], 0.0) for row in rows)
+    column = next(j for j, each in enumerate(extraction.variables) if each is source)
+    follower = problem.followers[problem.column_owner[column]]
+    own = FollowerView(problem, follower).at(problem.high_point.with_products(np.nan_to_num(point)))
+    weights = np.array([duals[problem.row_names[row]] * (row not in rows) for row in follower.rows])
+    reduced = follower.units.factor * own.cost - weights @ own.matrix
+    return float(reduced[np.searchsorted(follower.columns, column)])
 
 
 def _values(

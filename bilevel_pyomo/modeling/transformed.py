@@ -17,6 +17,7 @@ from ..core.program import Program
 from ..core.reformulation import Reformulation, Report
 from ..solving.reformulate import Refiner
 from .construction import objective
+from .evaluation import dual_at_current_values
 from .extraction import Extraction
 
 _ATTRIBUTE = "_bilevel_reformulation"
@@ -37,7 +38,7 @@ class Transformed:
         self.block = pyo.Block(concrete=True)
         model.add_component(unique_component_name(model, "bilevel"), self.block)
         self._extraction, self._refiner, self._pair_form = extraction, refiner, pair_form
-        self._is_iterated = refiner is not None
+        self._is_iterated, self._has_all_duals = refiner is not None, reformulation.has_all_duals
         self.has_follower = len(reformulation.columns) == extraction.problem.high_point.width
         self._by_role: dict[str, ComponentMap] = {}
         self._sources = ComponentMap()
@@ -56,12 +57,17 @@ class Transformed:
         return str(self.report)
 
     def dual(self, source: Any) -> Any:
-        """The dual of a follower's constraint or of a variable's bounds, with Pyomo's sign."""
-        level = self._level_of(source)
+        """The dual of a follower's constraint or of a variable's bounds, with Pyomo's sign.
+
+        It is an expression, or a number from the current values where no multiplier was needed.
+        """
+        level, owned = self._level_of(source), self._with_role(source, "dual_")
+        if not owned and not getattr(self, "_has_all_duals", True):
+            return dual_at_current_values(self._extraction, source)
         sense = 1 if level.objective.is_minimizing() else -1
         terms = [
             member if sense * (-1 if role.endswith("upper") else 1) > 0 else -member
-            for role, member in self._with_role(source, "dual_")
+            for role, member in owned
         ]
         return sum(terms[1:], terms[0]) if terms else 0.0
 
@@ -72,6 +78,9 @@ class Transformed:
         ]
         is_own_slack = source.ctype is pyo.Var and source.lb == 0 and side != "upper"
         found += [source] * is_own_slack
+        if self.report.method == "strong_duality" and self._owner_of(source) >= 0:
+            # The compact forms have no variables for slacks.
+            found = _slack_expressions(source, side) if len(found) == is_own_slack else found
         if len(found) != 1:
             remedy = (
                 'Pass side="lower" or "upper".' if found else "It is not a follower's inequality."
@@ -141,7 +150,7 @@ class Transformed:
             for column, variable in zip(linearised, added, strict=True):
                 members[column] = variable
         for result, first, second in reformulation.problem.high_point.products.tolist():
-            if members[result] is None:
+            if self.has_follower and members[result] is None:
                 members[result] = members[first] * members[second]
         return members
 
@@ -225,7 +234,7 @@ class Transformed:
         cost_is_changed = not self.has_follower or bool(old.cost[is_linearised].any())
         if self.has_follower:
             now = program.matrix[: len(kept)][:, : old.width]
-            is_changed |= np.diff((now != old.matrix).tocsr().indptr) > 0
+            is_changed |= np.diff((now != old.matrix[kept]).tocsr().indptr) > 0
             cost_is_changed |= bool((program.cost[: old.width] != old.cost).any())
         changed = np.flatnonzero(is_changed | np.isin(kept, extraction.decided))
         if len(changed):
@@ -258,7 +267,7 @@ class Transformed:
             if role.startswith(prefix) and source in members
         ]
 
-    def _level_of(self, source: Any) -> Any:
+    def _owner_of(self, source: Any) -> int:
         extraction, problem = self._extraction, self._extraction.problem
         if not hasattr(self, "_owners"):
             self._owners = ComponentMap(
@@ -267,17 +276,30 @@ class Transformed:
             self._owners.update(
                 zip(extraction.variables, problem.column_owner.tolist(), strict=False)
             )
-        if self._owners.get(source, -1) < 0 or self.report.method not in ("kkt", "strong_duality"):
+        return self._owners.get(source, -1)
+
+    def _level_of(self, source: Any) -> Any:
+        if self._owner_of(source) < 0 or self.report.method not in ("kkt", "strong_duality"):
             raise ModelError(
                 f"{source.name} has no dual: that takes a follower's part, and kkt or"
                 " strong_duality."
             )
-        return extraction.levels[1 + self._owners[source]]
+        return self._extraction.levels[1 + self._owners[source]]
 
 
 def find_transformed(model: Any) -> Transformed | None:
     """What a `bilevel.` transformation did to the model, or None if none was applied."""
     return vars(model).get(_ATTRIBUTE) if hasattr(model, "__dict__") else None
+
+
+def _slack_expressions(source: Any, side: str | None) -> list[Any]:
+    body = source if source.ctype is pyo.Var else source.body
+    slacks = []
+    if source.lb is not None and side != "upper":
+        slacks.append(body - source.lb if source.lb else body)
+    if source.ub is not None and side != "lower":
+        slacks.append(source.ub - body)
+    return slacks if source.lb != source.ub else []
 
 
 def _retire(source: Any) -> None:

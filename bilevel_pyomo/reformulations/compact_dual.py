@@ -19,6 +19,8 @@ from ..core.program import Program
 from ..presolve.bounds import smallest_activity
 from .dual_model import DualModel
 
+_TIGHT = 3
+
 
 def stake(problem: BilevelProblem) -> float | None:
     """The factor k of the zero-sum game, or None if the problem is no such game."""
@@ -48,11 +50,13 @@ class CompactDual:
 
     Row `rows[k]` is the dual row of the follower's column `columns[k]`, which may rest at zero.
     Leaving such a row out denies the follower that column, and so relaxes the program.
+    `is_tight` says that no multiplier's M is far above what one column can cost.
     """
 
     program: Program
     columns: Indices
     rows: Indices
+    is_tight: bool
 
 
 def compact_dual(model: DualModel, factor: float) -> CompactDual | None:
@@ -100,4 +104,7 @@ def compact_dual(model: DualModel, factor: float) -> CompactDual | None:
         return None
     optional = whole.lower[problem.follower_columns] == 0
     rows = (np.cumsum(is_row) - 1)[system.stationarity[optional]]
-    return CompactDual(program.keeping_rows(is_row), problem.follower_columns[optional], rows)
+    largest = (bounds.sizes(system.duals) * abs(system.own).max(axis=1).toarray())[outer.row]
+    is_tight = bool((largest <= _TIGHT * abs(problem.follower_cost).max()).all())
+    columns = problem.follower_columns[optional]
+    return CompactDual(program.keeping_rows(is_row), columns, rows, is_tight)

@@ -8,23 +8,32 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats, Indices, stack
+from ..core.arrays import Floats, Indices, Mask, stack
 from ..core.problem import BilevelProblem
-from ..core.reformulation import BigM
+from ..core.reformulation import BigM, Report
 from ..presolve.scaling import scale
 from ..subproblems.exact import ExactSolver
 from .duality import DualSystem
+from .indicators import add_switched_products
 from .products import Digits, linearisable
 from .proved_bounds import LP_EFFORT, ProvedBounds, prove_bounds
 from .substitution import substitute_products
+
+GIVEN = "given"
 
 
 class DualModel:
     """A dual system with its leader's products, on which KKT and strong duality both build."""
 
-    def __init__(self, problem: BilevelProblem, solver: ExactSolver, is_scaled: bool) -> None:
+    def __init__(
+        self,
+        problem: BilevelProblem,
+        solver: ExactSolver,
+        is_scaled: bool,
+        system: DualSystem | None = None,
+    ) -> None:
         self.problem, self._solver = problem, solver
-        self.system = DualSystem(problem)
+        self.system = system or DualSystem(problem)
         self.builder = self.system.builder.copy()
         self.notes: list[str] = []
         self.big_m: list[BigM] = []
@@ -46,11 +55,39 @@ class DualModel:
             scales[result] = scales[first] * scales[second]
         return scales
 
-    def prove(self, wanted: Indices, effort: float = LP_EFFORT) -> ProvedBounds:
+    def prove(
+        self, wanted: Indices, effort: float = LP_EFFORT, patience: float = np.inf
+    ) -> ProvedBounds:
         factors = self.builder.program().products[:, 1:]
-        found = prove_bounds(self._scaled, self._solver, np.union1d(wanted, factors), effort)
+        found = prove_bounds(
+            self._scaled, self._solver, np.union1d(wanted, factors), effort, patience
+        )
         scales = self.column_scales
         return ProvedBounds(found.lower * scales, found.upper * scales, found.reasons)
+
+    def assume(self, bounds: ProvedBounds, given: Floats, chosen: Mask) -> None:
+        """Take the user's M for the multipliers of the chosen sides, where less is not proved."""
+        system, sides = self.system, self.system.sides
+        limits = given / abs(system.dual_units)
+        is_assumed = chosen & (limits < bounds.sizes(system.duals))
+        for role, each in sides.by_role(is_assumed):
+            columns = system.duals[each]
+            bounds.narrow(columns, -limits[each], limits[each], GIVEN)
+            self.big_m += (
+                BigM(key, f"dual_{role}", limit, "assumed", GIVEN)
+                for key, limit in zip(sides.keys(each), given[each].tolist(), strict=True)
+            )
+
+    def report(self, method: str, *notes: str) -> Report:
+        is_assumed = any(bound.origin == "assumed" for bound in self.big_m)
+        count = len(self.builder.indicators)
+        indicators = [f"{count} rows have no proved M, and are indicators"] * (count > 0)
+        return Report(
+            method=method,
+            kind="restriction" if is_assumed else "exact",
+            big_m=tuple(self.big_m),
+            notes=(*notes, *self.notes, *indicators),
+        )
 
     def substitute(self) -> None:
         """Replace the leader's products by linear terms wherever the KKT conditions allow."""
@@ -80,7 +117,10 @@ class DualModel:
         self.builder.restart(program.fixing(unused[:, 0], 0.0))
 
     def linearise(self, bounds: ProvedBounds) -> None:
-        """Linearise the products that have a bounded integer factor, and report those left."""
+        """Linearise the products that have a bounded integer factor, and report those left.
+
+        A binary times a column without bounds becomes indicator rows.
+        """
         builder, program = self.builder, self.builder.program()
         if len(program.products) == 0:
             return
@@ -96,6 +136,11 @@ class DualModel:
             size = float(max(abs(box.lower[column]), abs(box.upper[column])))
             role, source = names[column]
             self.big_m.append(BigM(source, role, size, "proved", bounds.reasons[column]))
+        rest = builder.program().products
+        is_binary = program.integer & (box.lower >= 0) & (box.upper <= 1)
+        rest = np.where(is_binary[rest[:, [1]]], rest, rest[:, [0, 2, 1]])
+        switched = rest[is_binary[rest[:, 1]]]
+        add_switched_products(builder, [names[column][1] for column in switched[:, 0]], switched)
         left = [names[column][1] for column, _, _ in builder.products.values()]
         if left:
             shown = ", ".join(left[:3]) + ", ..." * (len(left) > 3)

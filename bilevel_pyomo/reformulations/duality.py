@@ -24,6 +24,8 @@ from ..core.arrays import Floats, Indices, Mask, Matrix, entry_rows, selection, 
 from ..core.builder import Builder
 from ..core.problem import BilevelProblem
 
+_PREFIXES = "", "at_0_", "at_1_", "bound_"
+
 
 @dataclass(frozen=True)
 class Sides:
@@ -44,7 +46,8 @@ class Sides:
     """The sides of each kind: lower, upper or equal, of a row or of a bound."""
 
     @staticmethod
-    def of(problem: BilevelProblem) -> "Sides":
+    def of(problem: BilevelProblem, states: Indices | None = None) -> "Sides":
+        """List the sides. A row with a state of 0 or 1 is a version, and has roles of its own."""
         program = problem.high_point
         matrix, holders = program.matrix, entry_rows(program.matrix)
         is_own = problem.is_follower_row[holders]
@@ -59,14 +62,17 @@ class Sides:
             "lower": (lower != upper) & np.isfinite(lower),
             "upper": (lower != upper) & np.isfinite(upper),
         }
+        groups = np.where(is_bound, len(_PREFIXES) - 1, 0)
+        if states is not None:
+            groups[: len(rows)] = states[rows] + 1
         chosen = {
-            prefix + kind: np.flatnonzero(mask & (is_bound == bool(prefix)))
-            for prefix in ("", "bound_")
+            prefix + kind: np.flatnonzero(mask & (groups == group))
+            for group, prefix in enumerate(_PREFIXES)
             for kind, mask in kinds.items()
         }
         order = np.concatenate(list(chosen.values()))
         counts = [len(each) for each in chosen.values()]
-        signs = np.repeat([1.0, 1.0, -1.0] * 2, counts)
+        signs = np.repeat([1.0, 1.0, -1.0] * len(_PREFIXES), counts)
         names = [problem.row_names[i] for i in rows] + [problem.column_names[j] for j in columns]
         return Sides(
             matrix=selection(order, len(positions), signs)
@@ -95,15 +101,19 @@ class DualSystem:
     """The high-point program with multipliers `duals`, stationarity, and `slacks`.
 
     `slacks[i]` is -1 for an equality, and the variable itself for a lower bound of zero.
+    Given a `primal` side that starts with the problem's columns, it adds no slacks to that.
     """
 
-    def __init__(self, problem: BilevelProblem) -> None:
-        self.problem, self.builder = problem, Builder(problem.high_point)
-        self.sides = sides = Sides.of(problem)
-        for role, chosen in sides.roles.items():
+    def __init__(
+        self, problem: BilevelProblem, primal: Builder | None = None, states: Indices | None = None
+    ) -> None:
+        self.problem, self.builder = problem, primal or Builder(problem.high_point)
+        self.primal = problem.high_point if primal is None else primal.program()
+        self.sides = sides = Sides.of(problem, states)
+        self.duals = self.builder.width + np.arange(len(sides.values))
+        for role, chosen in sides.by_role(np.ones(len(sides.values), dtype=bool)):
             lower = -np.inf if role.endswith("equal") else 0.0
             self.builder.add_columns(f"dual_{role}", sides.keys(chosen), lower=lower)
-        self.duals = problem.high_point.width + np.arange(len(sides.values))
 
         holders, columns = entry_rows(sides.matrix), sides.matrix.indices
         is_moved = problem.moved_by(columns, sides.owners[holders])
@@ -112,7 +122,7 @@ class DualSystem:
         self.varying = _entries(sides.matrix, is_moved & problem.is_product[columns])
         """Terms of G whose coefficient the leader sets."""
         self.curvature = _curvature(problem)
-        self.slacks = self._add_slacks()
+        self.slacks = np.full(len(self.duals), -1) if primal else self._add_slacks()
         primal_rows = self.builder.height
         self._add_stationarity()
         self._add_dual_columns()
@@ -232,10 +242,12 @@ def _entries(matrix: Matrix, chosen: Mask) -> Matrix:
 def _curvature(problem: BilevelProblem) -> Matrix:
     """H, with a row for every column."""
     followers, width = problem.followers, problem.high_point.width
+    matrix = sparse.csr_array((width, width))
+    if not followers:
+        return matrix
     columns = np.concatenate([follower.other_columns for follower in followers])
     costs = np.concatenate([follower.other_cost for follower in followers])
     owners = np.repeat(np.arange(len(followers)), [len(each.other_cost) for each in followers])
-    matrix = sparse.csr_array((width, width))
     for own, other in (problem.factors[columns].T, problem.factors[columns].T[::-1]):
         chosen = problem.is_product[columns] & (problem.column_owner[own] == owners)
         entries = costs[chosen], (own[chosen], other[chosen])

@@ -10,7 +10,6 @@ mixed-integer. With an assumed M it is a restriction: its points are bilevel fea
 optimum may be missing.
 """
 
-from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -19,8 +18,10 @@ import numpy as np
 from ..core import tolerances
 from ..core.arrays import Floats, Mask, selection
 from ..core.errors import NotApplicableError, OptionError
-from ..core.reformulation import BigM, Reformulation, Report
-from .dual_model import DualModel
+from ..core.reformulation import BigM, Reformulation
+from ..core.rounding import padded
+from .dual_model import GIVEN, DualModel
+from .given_limits import given_limits
 from .proved_bounds import LP_EFFORT, ProvedBounds, add_relaxed_gap
 
 _ORIGINS = np.array(["proved", "assumed"], dtype=object)
@@ -43,7 +44,7 @@ def kkt(model: DualModel, options: KktOptions, bounds_pairs: bool = False) -> Re
     system, builder, sides = model.system, model.builder, model.system.sides
     is_pair = ~sides.is_equality
     members = np.array([system.slacks, system.duals])
-    given = _given_limits(model, options.big_m)
+    given = given_limits(model.problem, sides.names, options.big_m)
     if options.complementarity == "sos1" and options.big_m is not None:
         raise OptionError(
             "big_m has no use without big-M rows. Drop it, or change complementarity."
@@ -69,14 +70,7 @@ def kkt(model: DualModel, options: KktOptions, bounds_pairs: bool = False) -> Re
 
     pairs = int((is_pair & ~has_binary).sum())
     counts = f"complementarity: {has_binary.sum()} pairs by big-M, {pairs} without"
-    is_assumed = any(bound.origin == "assumed" for bound in model.big_m)
-    report = Report(
-        method="kkt",
-        kind="restriction" if is_assumed else "exact",
-        big_m=tuple(model.big_m),
-        notes=(counts, *model.notes),
-    )
-    return Reformulation.extending(model.problem, builder, report)
+    return Reformulation.extending(model.problem, builder, model.report("kkt", counts))
 
 
 def _add_big_m(model: DualModel, bounds: ProvedBounds, given: Floats, is_required: bool) -> Mask:
@@ -90,7 +84,7 @@ def _add_big_m(model: DualModel, bounds: ProvedBounds, given: Floats, is_require
     proved = bounds.upper[members]
     is_assumed = given / units < proved
     proved = np.minimum(
-        _padded(proved, model.column_scales[members]), np.maximum(given / units, proved)
+        padded(proved, model.column_scales[members]), np.maximum(given / units, proved)
     )
     limits = np.minimum(given / units, proved)
     is_safe = limits <= tolerances.SAFE_BIG_M * model.column_scales[members]
@@ -113,24 +107,10 @@ def _add_big_m(model: DualModel, bounds: ProvedBounds, given: Floats, is_require
             builder.add_rows(f"limit_{name}_{role}", keys, *terms, upper=0.0 if line else limit)
             values = (limit * units[line, chosen]).tolist()
             origins = _ORIGINS[is_assumed[line, chosen].astype(int)]
-            reasons = np.where(is_assumed[line, chosen], "given", bounds.reasons[member])
+            reasons = np.where(is_assumed[line, chosen], GIVEN, bounds.reasons[member])
             labels = [f"{name}_{role}"] * len(keys)
             model.big_m += map(BigM._make, zip(keys, labels, values, origins, reasons, strict=True))
     return has_binary
-
-
-def _padded(limits: Floats, smallest: Floats) -> Floats:
-    """Round limits up to short numbers of at least one unit.
-
-    An M a hair too large invites a binary a hair off whole.
-    """
-    is_size = np.isfinite(limits) & (limits > 0)
-    sizes = np.maximum(np.where(is_size, limits, 1.0), smallest)
-    steps = 10.0 ** (np.floor(np.log10(sizes)) - 2)
-    is_short = np.rint(sizes / steps) * steps == sizes
-    return np.where(
-        is_size, np.where(is_short, sizes, (np.ceil(sizes / steps) + 1) * steps), limits
-    )
 
 
 def _missing_bound(name: str, is_bound: bool, is_usable: Mask) -> NotApplicableError:
@@ -141,35 +121,4 @@ def _missing_bound(name: str, is_bound: bool, is_usable: Mask) -> NotApplicableE
         f"No M can be proved for the {what} of {'the bound on ' * is_bound}{name}. Bound the"
         " variables, use complementarity='sos1', which needs no M, or give one with big_m=, which"
         " the result then rests on."
-    )
-
-
-def _given_limits(model: DualModel, big_m: Any) -> Floats:
-    """The user's M for each slack and each multiplier; infinite where there is none."""
-    sides, problem = model.system.sides, model.problem
-    by_name = dict(big_m) if isinstance(big_m, Mapping) else {} if big_m is None else {None: big_m}
-    if not by_name:
-        return np.full((2, len(sides.names)), np.inf)
-    known = {None, *(problem.column_names[j] for j in problem.follower_columns)}
-    known.update(problem.row_names[i] for i in np.flatnonzero(problem.is_follower_row))
-    for name in by_name:
-        if name not in known:
-            raise OptionError(
-                f"big_m names {name}, which is no constraint or variable of a follower."
-            )
-    limits = {name: _limit_pair(value) for name, value in by_name.items()}
-    default = limits.get(None, (np.inf, np.inf))
-    return np.array([limits.get(name, default) for name in sides.names]).reshape(-1, 2).T
-
-
-def _limit_pair(value: Any) -> tuple[float, float]:
-    pair = tuple(value) if isinstance(value, tuple | list) else (value, value)
-    try:
-        slack, dual = (np.inf if each is None else float(each) for each in pair)
-        if min(slack, dual) >= 0 and slack + dual >= 0:
-            return slack, dual
-    except (TypeError, ValueError):
-        pass
-    raise OptionError(
-        f"big_m={value!r} must be a number that is not negative, or two: (slack, dual)."
     )

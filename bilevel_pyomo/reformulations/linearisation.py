@@ -134,8 +134,6 @@ def _product_owners(problem: BilevelProblem) -> Indices:
 
 
 def _box(program: Program, solver: ExactSolver) -> Box:
-    tighter = propagate(program) or program
-    reasons = np.empty(program.width, dtype=object)
-    bounds = ProvedBounds(tighter.lower.copy(), tighter.upper.copy(), reasons)
+    bounds = ProvedBounds.of(propagate(program) or program)
     tighten_by_lp(bounds, program, np.unique(program.products[:, 1:]), solver, np.inf)
     return bounds.box

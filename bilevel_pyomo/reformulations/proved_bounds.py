@@ -40,9 +40,17 @@ class ProvedBounds:
     upper: Floats
     reasons: np.ndarray
 
+    @staticmethod
+    def of(program: Program) -> "ProvedBounds":
+        reasons = np.full(program.width, "its own bounds", dtype=object)
+        return ProvedBounds(program.lower.copy(), program.upper.copy(), reasons)
+
     @property
     def box(self) -> tuple[Floats, Floats]:
         return self.lower, self.upper
+
+    def sizes(self, columns: Indices) -> Floats:
+        return np.maximum(-self.lower[columns], self.upper[columns])
 
     def narrow(
         self, columns: Indices, lower: Floats | float, upper: Floats | float, reason: str
@@ -64,19 +72,21 @@ class ProvedBounds:
 
 
 def prove_bounds(
-    system: DualSystem, solver: ExactSolver, wanted: Indices, effort: float = LP_EFFORT
+    system: DualSystem,
+    solver: ExactSolver,
+    wanted: Indices,
+    effort: float = LP_EFFORT,
+    patience: float = np.inf,
 ) -> ProvedBounds:
     """Prove bounds on the columns of a dual system.
 
     LPs are spent on the `wanted` columns only. The system's problem must be scaled.
     """
     program = system.builder.program()
-    reasons = np.full(program.width, "its own bounds", dtype=object)
-    bounds = ProvedBounds(program.lower.copy(), program.upper.copy(), reasons)
-    problem = system.problem
-    _propagate(bounds, problem.high_point)
+    bounds, problem = ProvedBounds.of(program), system.problem
+    _propagate(bounds, system.primal)
     factors = np.union1d(problem.linking_columns, problem.high_point.products[:, 1:])
-    tighten_by_lp(bounds, problem.high_point, factors, solver, effort)
+    tighten_by_lp(bounds, system.primal, factors, solver, effort)
     gradient = _gradient(system, bounds)
     if len(problem.duals) + system.varying.nnz == 0:
         limits, reason = structural_bounds(system, *gradient)
@@ -91,7 +101,7 @@ def prove_bounds(
         add_relaxed_gap(system, relaxed, bounds)
         # The rows' multipliers come first, since they bound most of the others.
         for columns in (np.intersect1d(system.duals[~system.sides.is_bound], wanted), wanted):
-            tighten_by_lp(bounds, relaxed.program(), columns, solver, effort)
+            tighten_by_lp(bounds, relaxed.program(), columns, solver, effort, patience)
             _bound_the_bound_duals(system, bounds, gradient)
     return bounds
 
@@ -133,9 +143,17 @@ def add_relaxed_gap(system: DualSystem, builder: Builder, bounds: ProvedBounds) 
 
 
 def tighten_by_lp(
-    bounds: ProvedBounds, program: Program, columns: Indices, solver: ExactSolver, effort: float
+    bounds: ProvedBounds,
+    program: Program,
+    columns: Indices,
+    solver: ExactSolver,
+    effort: float,
+    patience: float = np.inf,
 ) -> None:
-    """Replace the bounds that are missing or too large to be of use."""
+    """Replace the bounds that are missing or too large to be of use.
+
+    It gives up after `patience` unbounded LPs in a row.
+    """
     ends = [(j, 1.0) for j in columns[bounds.upper[columns] > tolerances.SAFE_BIG_M].tolist()]
     ends += [(j, -1.0) for j in columns[bounds.lower[columns] < -tolerances.SAFE_BIG_M].tolist()]
     if len(ends) == 0 or len(ends) * program.matrix.nnz > effort:
@@ -143,10 +161,14 @@ def tighten_by_lp(
     width = min(program.width, len(bounds.lower))
     known = ProvedBounds(bounds.lower[:width], bounds.upper[:width], bounds.reasons)
     linear = scale_program(known.applied_to(program).continuous())[0]
+    misses = 0
     for column, sign in ends:
         cost = np.zeros(program.width)
         cost[column] = -sign
         reach = -solver.solve_linear(linear.but(cost=cost)).value
+        misses = misses + 1 if reach == np.inf else 0
+        if misses >= patience:
+            return
         if reach == -np.inf:
             # Nothing is feasible, so any bound is true.
             reach = sign * float(np.clip(0.0, bounds.lower[column], bounds.upper[column]))

@@ -8,7 +8,6 @@ from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem
 from ..follower.verification import Verifier
 from ..methods.local_search.solve import Effort
-from ..reformulations.compact_dual import stake
 from .attempt import Attempt, choose_attempt
 from .plan import Plan
 from .table import METHODS
@@ -41,5 +40,4 @@ def _effort(problem: BilevelProblem) -> Effort | None:
     if program.width < _LEAST_WIDTH or program.integer[problem.follower_columns].any():
         return None
     # So do a dive on warm LPs, and the MILP of a zero-sum game.
-    is_one_lp = problem.is_linear and not program.integer.any()
-    return "trivial" if is_one_lp or stake(problem) is not None else "quick"
+    return "trivial"

@@ -2,14 +2,14 @@
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from ..backends.protocol import Request
 from ..backends.registry import backends_for
-from ..core.arrays import Floats, Indices, rows_touching, selection
+from ..core.arrays import Floats, Indices, rows_touching
 from ..core.builder import Builder
 from ..core.clock import Clock, Stopped
 from ..core.errors import NotApplicableError, OptionError
@@ -41,7 +41,7 @@ from ..presolve.scaling import is_badly_scaled, scale
 from ..reformulations.dual_model import DualModel
 from ..reformulations.interdiction import InterdictionMaster
 from ..reformulations.kkt import KktOptions, kkt
-from ..reformulations.strong_duality import strong_duality
+from ..reformulations.strong_duality import StrongDualityOptions, strong_duality
 
 
 @dataclass(frozen=True)
@@ -60,11 +60,12 @@ _ITERATED: tuple[Requirement, ...] = quadratic_leader, optimistic, *SEARCH
 _KINDS: dict[str, tuple[type, tuple[Requirement, ...]]] = {
     "high_point": (NoOptions, ()),
     "kkt": (KktOptions, DUALITY),
-    "strong_duality": (NoOptions, DUALITY),
+    "strong_duality": (StrongDualityOptions, DUALITY),
     "value_function": (Iteration, _ITERATED),
     "cuts": (Iteration, _ITERATED),
 }
 REFORMULATIONS = tuple(_KINDS)
+_BADLY_SCALED = "the model is badly scaled, so verify a solver's answer to this"
 
 
 def reformulate(
@@ -91,12 +92,12 @@ def reformulate(
                 f" {', '.join(usable)}."
             )
         if kind is not Iteration:
-            model = DualModel(problem, forms.solver, is_scaled=False)
-            if is_badly_scaled(forms.scaled):
-                model.notes.append("the model is badly scaled, so verify a solver's answer to this")
             if method == "kkt":
-                return kkt(model, options, bounds_pairs), None
-            return strong_duality(model), None
+                made = kkt(DualModel(problem, forms.solver, is_scaled=False), options, bounds_pairs)
+            else:
+                made = strong_duality(problem, forms.solver, options.big_m, is_export=True)
+            notes = made.report.notes + (_BADLY_SCALED,) * is_badly_scaled(forms.scaled)
+            return replace(made, report=replace(made.report, notes=notes)), None
     # No gap ever closes: the loop must run on until the master itself is exact.
     run = Run(forms.simplified, Verifier(problem, backend, request), backend, request, -1.0)
     refiner = Refiner(problem, forms, run, method)
@@ -256,13 +257,5 @@ def _add_rows(
 
 def _add_fixings(builder: Builder, simplified: BilevelProblem, columns: Indices) -> None:
     """Rows for the bounds that simplifying found. `columns` are the problem's for the builder's."""
-    program, known = builder.program(), simplified.high_point
-    lower, upper = known.lower[columns], known.upper[columns]
-    for role, moved, side in (
-        ("at_least", lower > program.lower, {"lower": lower}),
-        ("at_most", upper < program.upper, {"upper": upper}),
-    ):
-        chosen = np.flatnonzero(moved)
-        keys = [simplified.column_names[column] for column in columns[chosen]]
-        sides = {name: values[chosen] for name, values in side.items()}
-        builder.add_rows(role, keys, selection(chosen, builder.width), **sides)
+    known, names = simplified.high_point, [simplified.column_names[column] for column in columns]
+    builder.add_bound_rows(names, known.lower[columns], known.upper[columns])

@@ -41,7 +41,7 @@ def by_preference(candidates: list[Method], forms: Forms) -> list[Method]:
     """Put first the methods that declare themselves best for this problem."""
     if len(candidates) == 1:
         return candidates
-    return sorted(candidates, key=lambda method: not method.is_preferred(forms))
+    return sorted(candidates, key=lambda method: -method.prospect(forms))
 
 
 def choose(

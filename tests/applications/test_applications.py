@@ -58,9 +58,9 @@ def test_shortest_path_interdiction(kind, backend, delay, monkeypatch):
         )
         graph = random_graph(seed, kind)
         model = networks.shortest_path_interdiction(graph, "s", "t", 2, delay=delay)
-        result = bp.solve(model, backend=backend)
+        result = bp.solve(model, "strong_duality", backend)
         expected = max(path_length(graph, hit, delay is None) for hit in affordable(graph, 2))
-        assert (result.status, result.method) == ("optimal", "strong_duality")
+        assert result.status == "optimal"
         assert result.objective == pytest.approx(expected)
         found = networks.solution(model)
         assert path_length(graph, found.interdicted, delay is None) == expected

@@ -82,7 +82,8 @@ def test_a_leader_row_does_not_bound_a_product_inside_the_follower():
 
 def test_a_product_that_cannot_be_linearised_is_named():
     with pytest.raises(bp.NotApplicableError, match=r"upper\.x\*lower\.y"):
-        bp.solve(build(Level("min y", x=real(-1, 1)), Level("min x*y", y=BINARY)))
+        follower = Level("min x*y", "2*y + 3*z >= 2", y=BINARY, z=BINARY)
+        bp.solve(build(Level("min y", x=real(-1, 1)), follower))
 
 
 ROWS = {

@@ -1,8 +1,18 @@
 """`method="kkt"`: replace continuous followers by their Karush-Kuhn-Tucker conditions."""
 
-from ..declaration import Method, needs_of, requiring
-from ..requirements import DUALITY
+from ..declaration import Method, Prospect, needs_of, requiring
+from ..forms import Forms
+from ..requirements import DUALITY, SEARCH, first_obstacle
 from .solve import KktSolveOptions, solve_by_kkt
+
+
+def _prospect(forms: Forms) -> Prospect:
+    """The searches over decisions do better on integer followers, where they are exact."""
+    problem = forms.scaled
+    if problem.high_point.integer[problem.follower_columns].any() and forms.has_duals:
+        return Prospect.USUAL if first_obstacle(SEARCH, forms) else Prospect.LAST
+    return Prospect.USUAL
+
 
 METHOD = Method(
     "kkt",
@@ -12,4 +22,5 @@ METHOD = Method(
     needs=lambda forms: set() if forms.scaled.is_linear else needs_of(forms.kkt),
     # The user's M values are about the user's rows, which simplifying would change.
     problem=lambda forms, options: forms.for_duality if options.big_m is None else forms.scaled,
+    prospect=_prospect,
 )
