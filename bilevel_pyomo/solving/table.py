@@ -18,6 +18,7 @@ _NAMES = (
     "strong_duality",
     "xu_wang",
     "watermelon",
+    "enumeration",
     "local_search",
     "weighted_sum",
     "stationary_point",
