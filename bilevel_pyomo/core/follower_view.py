@@ -42,42 +42,51 @@ class FollowerView:
         whole = problem.high_point
         self.follower, self._width = follower, whole.width
         self._linear = ParametricProgram(whole, follower.columns, follower.rows, follower.cost)
-        self._rows = whole.matrix[follower.rows] if len(whole.products) else None
         # Each line is a product, its factor that is the follower's, and its other factor.
         both_ways = np.vstack([whole.products, whole.products[:, [0, 2, 1]]])
         self._moved = both_ways[np.isin(both_ways[:, 1], follower.columns)]
+        self._places = np.searchsorted(follower.columns, self._moved[:, 1])
+        costs = np.bincount(follower.other_columns, follower.other_cost, whole.width)
+        self._weights = costs[self._moved[:, 0]]
+        self._varying_rows = None
+        if len(self._moved):
+            rows = whole.matrix[follower.rows]
+            self._varying_rows = rows if np.isin(self._moved[:, 0], rows.indices).any() else None
 
     def at(self, point: Floats) -> Program:
         """The program, with a quadratic objective replaced by its tangent at the point."""
-        if self._rows is None or len(self._moved) == 0:
+        if len(self._moved) == 0:
             return self._linear.at(point)
-        follower, jacobian = self.follower, self.jacobian(point)
-        matrix = sum_of_products(self._rows, jacobian)
-        moved = jacobian[follower.other_columns]
-        cost = denoised(
-            follower.cost + follower.other_cost @ moved,
-            abs(follower.cost) + abs(follower.other_cost) @ abs(moved),
-        )
-        others = point.copy()
+        follower, rows = self.follower, self._varying_rows
+        added = self._by_column(self._weights * point[self._moved[:, 2]])
+        cost = denoised(follower.cost + added, abs(follower.cost) + self.cost_sizes(point))
+        if rows is None:
+            return self._linear.at(point).but(cost=cost)
+        matrix, others = sum_of_products(rows, self.jacobian(point)), point.copy()
         others[follower.columns] = others[self._moved[:, 0]] = 0.0
         program = self._linear.program.but(matrix=matrix, cost=cost)
-        return program.shifted(self._rows @ others, abs(self._rows) @ abs(others))
+        return program.shifted(rows @ others, abs(rows) @ abs(others))
+
+    def cost_sizes(self, point: Floats) -> Floats:
+        """The size of what the products add to each of the follower's costs."""
+        return self._by_column(abs(self._weights * point[self._moved[:, 2]]))
+
+    def _by_column(self, terms: Floats) -> Floats:
+        return np.bincount(self._places, terms, len(self.follower.columns))
 
     def jacobian(self, point: Floats) -> Matrix:
         """How every column moves with the follower's own."""
-        columns, (products, own, other) = self.follower.columns, self._moved.T
-        entries = point[other], (products, np.searchsorted(columns, own))
+        columns, (products, _, other) = self.follower.columns, self._moved.T
+        entries = point[other], (products, self._places)
         moved = sparse.csr_array(entries, shape=(self._width, len(columns)))
         return sparse.csr_array(selection(columns, self._width).T + moved)
 
     def own_hessian(self) -> Matrix:
         """The second derivatives of the follower's objective in its own columns."""
-        columns, values = self.follower.other_columns, self.follower.other_cost
-        own_columns = self.follower.columns
-        products, own, other = self._moved[np.isin(self._moved[:, 2], own_columns)].T
-        weights = np.bincount(columns, values, self._width)[products]
-        places = np.searchsorted(own_columns, own), np.searchsorted(own_columns, other)
-        hessian = sparse.csr_array((weights, places), shape=(len(own_columns),) * 2)
+        columns = self.follower.columns
+        is_own = np.isin(self._moved[:, 2], columns)
+        places = self._places[is_own], np.searchsorted(columns, self._moved[is_own, 2])
+        hessian = sparse.csr_array((self._weights[is_own], places), shape=(len(columns),) * 2)
         hessian.eliminate_zeros()
         return hessian
 

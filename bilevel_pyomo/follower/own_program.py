@@ -175,8 +175,7 @@ class FollowerProgram:
         follower, program = self.follower, self._problem.high_point
         if len(program.products) == 0:
             return np.zeros(len(follower.columns))
-        slopes = self.view.jacobian(self._resting(point) * ~program.integer)
-        return abs(follower.other_cost) @ abs(slopes[follower.other_columns])
+        return self.view.cost_sizes(self._resting(point) * ~program.integer)
 
     def _play(self, point: Floats, errors: Floats | float) -> Floats:
         """How far each row moves if the continuous values of others are off by these errors."""
