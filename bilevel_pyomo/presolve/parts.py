@@ -6,9 +6,19 @@ import numpy as np
 from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Floats, Indices, Mask, only_columns
+from ..core.arrays import Floats, Indices, Mask, Matrix, only_columns
 from ..core.clock import paced
 from ..core.problem import BilevelProblem, Follower
+
+
+def components(matrix: Matrix) -> tuple[Indices, Indices]:
+    """Number the rows and the columns, alike where entries join them."""
+    from scipy.sparse.csgraph import connected_components  # Slow to import.
+
+    height = matrix.shape[0]
+    graph = sparse.block_array([[None, matrix], [matrix.T, None]]) if height else matrix.T @ matrix
+    labels = connected_components(graph, directed=False)[1]
+    return labels[:height], labels[height:]
 
 
 @dataclass(frozen=True)
@@ -22,18 +32,14 @@ class Parts:
     @staticmethod
     def of(problem: BilevelProblem) -> "Parts":
         """Find the parts of followers that have no products in their rows."""
-        from scipy.sparse.csgraph import connected_components  # Slow to import.
-
         rows, columns = problem.follower_rows, problem.follower_columns
         own = only_columns(problem.high_point.matrix[rows], problem.is_follower_column)[:, columns]
-        graph = sparse.block_array([[None, own], [own.T, None]]) if len(rows) else own.T @ own
-        count, labels = connected_components(graph, directed=False)
         of_column, of_row = (
             np.full(problem.high_point.width, -1),
             np.full(len(problem.row_names), -1),
         )
-        of_row[rows], of_column[columns] = np.split(labels, [len(rows)])
-        return Parts(count, of_column, of_row)
+        of_row[rows], of_column[columns] = components(own)
+        return Parts(int(max(of_column.max(), of_row.max(initial=-1))) + 1, of_column, of_row)
 
     def members(self, labels: Indices) -> list[Indices]:
         """For each part, the positions that carry its number."""

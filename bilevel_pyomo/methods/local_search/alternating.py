@@ -14,9 +14,13 @@ which are exact while one factor is fixed, or through strong duality where that 
 import numpy as np
 
 from ...core import tolerances
-from ...core.arrays import Floats, Mask
+from ...core.arrays import Floats, Indices, Mask, only_columns, rows_touching
+from ...core.builder import Builder
 from ...core.program import Program
+from ...presolve.parts import components
 from ...reformulations.dual_model import DualModel
+from ...reformulations.duality import DualSystem
+from ...subproblems.exact import ExactSolver
 from .points import Points
 
 _GROWTH, _MOST_PENALTIES, _MOST_TURNS = 1.5, 40, 6
@@ -24,21 +28,21 @@ _MOST_IDLE_FLIPS = 8
 
 
 class Alternation:
-    """Its points have the columns of the KKT program."""
+    """Its points have the problem's columns, and then the multipliers."""
 
     def __init__(self, points: Points) -> None:
-        self._points = points
-        model = DualModel(points.problem, points.solver(), is_scaled=True)
-        self._system = system = model.system
-        self._whole = system.builder.program()
-        is_pair = ~system.sides.is_equality
-        self._duals, self._slacks = system.duals[is_pair], system.slacks[is_pair]
-        self._owners = system.sides.owners[is_pair]
+        self._points, problem = points, points.problem
+        self._system = system = DualSystem(problem, Builder(problem.high_point))
+        self._whole = whole = system.builder.program()
+        self._pairs = pairs = np.flatnonzero(~system.sides.is_equality)
+        self._duals, self._normals = system.duals[pairs], system.sides.matrix[pairs]
+        model = DualModel(problem, points.solver(), True, system)
         model.substitute()
         model.drop_unused_products()
-        self._substituted = model.builder.program()
-        self._solver, self._turn_solvers = points.solver(), (points.solver(), points.solver())
-        self._random = np.random.default_rng(0)
+        self._substituted, self._solver = model.builder.program(), points.solver()
+        primal = np.unique(self._normals.indices)
+        self._dual_turn = _Turn(whole, primal, self._duals, points.solver())
+        self._primal_turn = _Turn(whole, self._duals, primal, points.solver())
 
     @staticmethod
     def applies(points: Points) -> bool:
@@ -52,30 +56,25 @@ class Alternation:
         )
 
     def lift(self, point: Floats) -> Floats | None:
-        """Add slacks and multipliers to a bilevel feasible point."""
-        sides, is_pair = self._system.sides, ~self._system.sides.is_equality
-        is_slack = (sides.matrix @ point - sides.values)[is_pair] > tolerances.FEASIBILITY
+        """Add multipliers to a bilevel feasible point."""
         lifted = np.append(point, np.zeros(self._whole.width - len(point)))
-        columns = self._points.columns
-        return self._pattern_optimum(lifted, is_slack, columns)
+        is_slack = self._slacks(lifted) > tolerances.FEASIBILITY
+        return self._pattern_optimum(lifted, is_slack, self._points.columns)
 
-    def alternate(self, point: Floats, penalty: float, box: tuple[Floats, Floats]) -> Floats | None:
-        """Run the penalty method with the decision in a box, and return its feasible point."""
-        weights, columns = self._weights(point), self._points.columns
-        boxed = self._whole.but(lower=self._whole.lower.copy(), upper=self._whole.upper.copy())
-        boxed.lower[columns] = np.minimum(box[0], point[: len(box[0])])[columns]
-        boxed.upper[columns] = np.maximum(box[1], point[: len(box[1])])[columns]
+    def alternate(self, point: Floats, penalty: float, reach: float) -> Floats | None:
+        """Run the penalty method, and return its feasible point. `reach` is as for `Points.box`."""
+        weights, box, width = self._weights(point), self._box(point, reach), self._whole.width
         for _ in range(_MOST_PENALTIES):
             for _ in range(_MOST_TURNS):
                 before = point
-                for turn in (0, 1):
-                    point = self._turn(boxed, point, turn, penalty * weights)
+                charges = np.bincount(self._duals, penalty * weights * self._slacks(point), width)
+                point = self._dual_turn.best(point, _tangent(self._whole, point) + charges, box)
+                charges = (penalty * weights * point[self._duals]) @ self._normals
+                charges = np.append(charges, np.zeros(width - len(charges)))
+                point = self._primal_turn.best(point, _tangent(self._whole, point) + charges, box)
                 if np.allclose(before, point, tolerances.FEASIBILITY, tolerances.FEASIBILITY):
                     break
-            if (
-                np.minimum(point[self._duals], point[self._slacks]).max(initial=0.0)
-                <= tolerances.SOLVER
-            ):
+            if (np.minimum(point[self._duals], self._slacks(point)) <= tolerances.SOLVER).all():
                 return point
             penalty *= _GROWTH
         found = self._points.evaluate(point)
@@ -83,60 +82,102 @@ class Alternation:
 
     def flip(self, point: Floats, patience: int = _MOST_IDLE_FLIPS) -> Floats:
         """Go from pattern to pattern until so many in a row gain nothing."""
-        idle = 0
+        idle, points = 0, self._points
         while idle < patience:
-            slacks, duals = point[self._slacks], point[self._duals]
+            slacks, duals = self._slacks(point), point[self._duals]
             is_open = np.maximum(slacks, duals) <= tolerances.SOLVER
             share = (0.0, 1.0)[idle] if idle < 2 else 0.5
-            is_slack = np.where(is_open, self._random.random(len(slacks)) < share, slacks > duals)
+            is_slack = np.where(is_open, points.random.random(len(slacks)) < share, slacks > duals)
             found = self._pattern_optimum(point, is_slack)
-            is_better = found is not None and self._points.improves(
-                self.value(found), self.value(point)
-            )
+            is_better = found is not None and points.improves(self.value(found), self.value(point))
             idle = 0 if is_better else idle + 1
             if found is not None and self.value(found) <= self.value(point) + tolerances.SOLVER:
                 point = found
-        self._points.keep(point)
+        points.keep(point)
         return point
 
     def value(self, point: Floats) -> float:
         return float(self._whole.cost @ self._whole.with_products(point))
 
+    def _slacks(self, point: Floats) -> Floats:
+        activity = self._normals @ point[: self._normals.shape[1]]
+        return np.maximum(activity - self._system.sides.values[self._pairs], 0.0)
+
+    def _box(self, point: Floats, reach: float) -> Floats:
+        """Bounds that keep each turn bounded while the penalty is still too small to."""
+        box = np.array([self._whole.lower, self._whole.upper])
+        columns, duals = self._points.columns, self._system.duals
+        box[:, columns] = self._points.box(reach)[:, columns]
+        size = 2 * max(reach * abs(self._gradient(point)).max(), abs(point[duals]).max(initial=0))
+        box[:, duals] = np.clip(box[:, duals], -size, size)
+        return np.array([np.minimum(box[0], point), np.maximum(box[1], point)])
+
     def _pattern_optimum(
-        self, point: Floats, is_slack: Mask, fixed: np.ndarray | None = None
+        self, point: Floats, is_slack: Mask, fixed: Indices | None = None
     ) -> Floats | None:
-        program = self._linear(self._substituted, point)
-        program = program.fixing(np.where(is_slack, self._duals, self._slacks), 0.0)
-        if fixed is not None:
-            program = program.fixing(fixed, point[fixed])
-        return self._solver.solve_linear(program).point
-
-    def _turn(self, whole: Program, point: Floats, turn: int, penalties: Floats) -> Floats:
-        """Fix one member of each pair, and charge the other for it."""
-        fixed, charged = (self._slacks, self._duals) if turn == 0 else (self._duals, self._slacks)
-        program = self._linear(whole, point).fixing(fixed, point[fixed])
-        cost = program.cost + np.bincount(charged, penalties * point[fixed], program.width)
-        found = self._turn_solvers[turn].solve_linear(program.but(cost=cost)).point
-        return point if found is None else found
-
-    def _linear(self, program: Program, point: Floats) -> Program:
-        """Fix the integer columns, and replace the cost by its tangent at the point."""
+        program, sides = self._substituted, self._system.sides
         linear = program.fixing(program.integer, np.rint(point[program.integer]))
-        linear = linear.fixing(program.products[:, 0], 0.0).continuous()
-        return linear.but(cost=_tangent(program, point))
+        linear = linear.fixing(np.append(program.products[:, 0], self._duals[is_slack]), 0.0)
+        tight = self._pairs[~is_slack]
+        rows, bounds = (
+            _held(ends, sides.sources[chosen], sides.signs[chosen])
+            for ends, chosen in (
+                ((linear.row_lower, linear.row_upper), tight[~sides.is_bound[tight]]),
+                ((linear.lower, linear.upper), tight[sides.is_bound[tight]]),
+            )
+        )
+        linear = linear.but(row_lower=rows[0], row_upper=rows[1], lower=bounds[0], upper=bounds[1])
+        if fixed is not None:
+            linear = linear.fixing(fixed, point[fixed])
+        return self._solver.solve_linear(linear.but(cost=_tangent(program, point))).point
+
+    def _gradient(self, point: Floats) -> Floats:
+        problem = self._points.problem
+        return problem.follower_cost + self._system.curvature @ point[: problem.high_point.width]
 
     def _weights(self, point: Floats) -> Floats:
         """For each pair, what a unit of its follower's cost is worth to the leader."""
         problem, count = self._points.problem, len(self._points.problem.followers)
-        own, width = problem.follower_columns, problem.high_point.width
-        gradient = problem.follower_cost + self._system.curvature @ point[:width]
+        own = problem.follower_columns
         ours, theirs = (
             np.bincount(problem.column_owner[own], abs(each[own]), count)
-            for each in (_tangent(self._whole, point), gradient)
+            for each in (_tangent(self._whole, point), self._gradient(point))
         )
         weights = ours / np.maximum(theirs, tolerances.FEASIBILITY)
         usual = weights.mean() if weights.any() else 1.0
-        return np.where(weights > 0, weights, usual)[self._owners]
+        return np.where(weights > 0, weights, usual)[self._system.sides.owners[self._pairs]]
+
+
+class _Turn:
+    """The LP over the `charged` columns, and those that move with them while others are `fixed`."""
+
+    def __init__(
+        self, program: Program, fixed: Indices, charged: Indices, solver: ExactSolver
+    ) -> None:
+        is_free = ~program.integer
+        is_free[np.append(fixed, program.products[:, 0])] = False
+        labels = components(only_columns(program.matrix, is_free))[1]
+        is_free &= np.isin(labels, labels[charged])
+        rows = program.keeping_rows(rows_touching(program.matrix, is_free))
+        self._columns, self._solver = np.flatnonzero(is_free), solver
+        self._program = rows.keeping_columns(self._columns).continuous()
+        self._others = only_columns(rows.matrix, ~is_free)
+
+    def best(self, point: Floats, cost: Floats, box: Floats) -> Floats:
+        program, shift, columns = self._program, self._others @ point, self._columns
+        program = program.but(cost=cost[columns], lower=box[0, columns], upper=box[1, columns])
+        sides = {"row_lower": program.row_lower - shift, "row_upper": program.row_upper - shift}
+        found, point = self._solver.solve_linear(program.but(**sides)).point, point.copy()
+        if found is not None:
+            point[columns] = found
+        return point
+
+
+def _held(ends: tuple[Floats, Floats], places: Indices, signs: Floats) -> Floats:
+    """The intervals, of which these have shrunk to their lower end, or upper if the sign is -1."""
+    held = np.array(ends)
+    held[:, places] = np.where(signs > 0, ends[0][places], ends[1][places])
+    return held
 
 
 def _tangent(program: Program, point: Floats) -> Floats:

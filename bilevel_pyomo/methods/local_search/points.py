@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
 from ...core import tolerances
 from ...core.arrays import Floats, rows_touching, selection
 from ...core.builder import Builder
+from ...core.errors import SolverError
 from ...follower.response import Responder
 from ...follower.verification import Verifier
 from ...subproblems.exact import ExactSolver
@@ -19,7 +21,8 @@ class Points:
     It gets the point in the user's units, and says whether it passed verification.
     """
 
-    def __init__(self, verifier: Verifier, offer: Callable[[Floats], bool]) -> None:
+    def __init__(self, verifier: Verifier, offer: Callable[[Floats], bool], seed: int) -> None:
+        self.random = np.random.default_rng(seed)
         self.verifier, self.problem, self._offer = verifier, verifier.scaled, offer
         self.responder = Responder(verifier)
         self.columns = self.responder.decision_columns
@@ -28,6 +31,7 @@ class Points:
         self.evaluations = 0
         self._known: dict[bytes, Floats | None] = {}
         program = self.problem.high_point
+        self.continuous_columns = self.columns[~program.integer[self.columns]]
         is_own = ~rows_touching(program.matrix, ~self.responder.is_leaders)
         self.leader_rows = program.keeping_rows(is_own).but(products=program.products[:0])
         """The rows that hold the leader's own columns only."""
@@ -53,6 +57,31 @@ class Points:
             if point is not None:
                 self.keep(point)
         return self._known[key]
+
+    def evaluate_near(self, target: Floats) -> Floats | None:
+        """Evaluate the nearest decision that the leader's own rows allow."""
+        with suppress(SolverError):
+            if (decision := self.nearest_decision(target)) is not None:
+                return self.evaluate(decision)
+        return None
+
+    def box(self, reach: float) -> Floats:
+        """The bounds, with a guess for each that is missing.
+
+        A price gets `reach` times what makes its term as large as the followers' largest cost.
+        """
+        problem, program = self.problem, self.problem.high_point
+        weights = np.zeros(program.width)
+        for each in problem.followers:
+            is_product = problem.is_product[each.other_columns]
+            factors = problem.factors[each.other_columns[is_product]]
+            np.maximum.at(weights, factors, abs(each.other_cost[is_product])[:, None])
+        largest = abs(problem.follower_cost).max() or 1.0
+        ends = abs(np.concatenate([program.row_lower, program.row_upper]))
+        sizes = np.full(program.width, ends[np.isfinite(ends)].max(initial=1.0))
+        np.divide(largest, weights, out=sizes, where=weights > 0)
+        near, box = program.rounded(np.zeros(program.width)), [program.lower, program.upper]
+        return np.where(np.isinf(box), near + reach * np.array([-sizes, sizes]), box)
 
     def keep(self, point: Floats) -> None:
         """Keep a point that should be bilevel feasible, if it is better and is verified."""

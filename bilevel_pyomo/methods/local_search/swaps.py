@@ -56,7 +56,7 @@ class Swaps:
 
     def explore(self, patience: int) -> None:
         """Descend from random decisions near the best, until so many in a row gain nothing."""
-        points, random, idle = self._points, np.random.default_rng(0), 0
+        points, random, idle = self._points, self._points.random, 0
         while self._moves_left and points.best is not None and idle < patience:
             decision, value = points.best, points.value
             for _ in range(2 + idle % 4):
