@@ -105,7 +105,8 @@ class DualModel:
                 matrix = program.matrix
                 program = program.but(matrix=stack(matrix[:row], terms, matrix[row + 1 :]))
             place = "the leader's objective" if row < 0 else problem.row_names[row]
-            self.notes.append(f"the products in {place} are made linear through strong duality")
+            shape = "convex" if terms[program.products[:, 0]].any() else "linear"
+            self.notes.append(f"the products in {place} are made {shape} through strong duality")
         self.builder.restart(program)
 
     def drop_unused_products(self) -> None:

@@ -6,7 +6,8 @@ In the terms of `duality`, each side i and each follower column j gives an ident
 
 Each is some products plus a linear part. If a combination of them has just the products of the
 leader's objective or of one of its rows, those products equal minus the combined linear part. This
-covers toll times flow and price times own output. Finding the combination is an LP.
+covers toll times flow and price times own output. Finding the combination is an LP. Under a
+quadratic follower its own squares may be left over, which helps if the objective is then convex.
 """
 
 import numpy as np
@@ -24,12 +25,13 @@ from ..core.arrays import (
     stack,
 )
 from ..core.program import Program
+from ..presolve.convexity import convex_hessian
 from ..subproblems.exact import ExactSolver
 from .duality import DualSystem
 
 
 def substitute_products(system: DualSystem, solver: ExactSolver) -> dict[int, Floats]:
-    """Linear stand-ins, over the system's columns, for the leader's rows; -1 is its objective.
+    """Stand-ins, over the system's columns, for the leader's rows; -1 is its objective.
 
     They hold only where complementarity does, and only if no coefficient of G depends on v.
     """
@@ -45,7 +47,10 @@ def substitute_products(system: DualSystem, solver: ExactSolver) -> dict[int, Fl
     identities = _Identities(system)
     found = {}
     for row, terms in targets.items():
-        linear = identities.linear_equivalent(only_columns(terms, problem.is_product), solver)
+        products = only_columns(terms, problem.is_product)
+        linear = identities.equivalent(products, solver, np.empty(0, dtype=int))
+        if linear is None and row < 0:
+            linear = identities.convex_equivalent(products, solver)
         if linear is not None:
             linear[: program.width] += only_columns(terms, ~problem.is_product).toarray()[0]
             found[row] = linear
@@ -69,14 +74,32 @@ class _Identities:
         self._terms = self._monomials(firsts, others)
         self._linear = firsts * -np.concatenate([sides.values, problem.follower_cost[own]])[:, None]
 
-    def linear_equivalent(self, products: Matrix, solver: ExactSolver) -> Floats | None:
+    def convex_equivalent(self, products: Matrix, solver: ExactSolver) -> Floats | None:
+        """An equivalent that keeps products of the followers' own columns, if it is convex."""
+        problem = self._system.problem
+        is_own = problem.is_product & problem.is_follower_column[problem.factors].all(axis=1)
+        if is_own[products.indices].all() or not is_own.any():
+            return None
+        cost = self.equivalent(products, solver, np.flatnonzero(is_own))
+        if cost is None:
+            return None
+        program = problem.high_point.keeping_rows(np.empty(0, dtype=int))
+        return None if convex_hessian(program.but(cost=cost[: program.width])) is None else cost
+
+    def equivalent(self, products: Matrix, solver: ExactSolver, kept: Indices) -> Floats | None:
+        """Terms that equal the products, with no other products than the `kept`."""
         first, second = (
             self._expansion[each] for each in self._system.problem.factors[products.indices].T
         )
         _, wanted_codes, wanted = self._monomials(first * products.data[:, None], second)
-        holders, codes, values = self._terms
+        ends = (selection(each, self._width) for each in self._system.problem.factors[kept].T)
+        places, kept_codes, ones = self._monomials(*ends)
+        holders, codes, values = map(
+            np.append, self._terms, (self._linear.shape[0] + places, kept_codes, ones)
+        )
+        linear = stack(self._linear, -selection(kept, self._width))
         known, position = np.unique(np.concatenate([codes, wanted_codes]), return_inverse=True)
-        count = self._linear.shape[0]
+        count = linear.shape[0]
         matrix = sparse.csr_array(
             (values, (position[: len(codes)], holders)), shape=(len(known), count)
         )
@@ -90,7 +113,7 @@ class _Identities:
         error = abs(matrix @ weights - sides)
         if (error > tolerances.ROUNDOFF * (abs(matrix) @ abs(weights) + abs(sides))).any():
             return None
-        return -(weights @ self._linear)
+        return -(weights @ linear)
 
     def _monomials(self, first: Matrix, second: Matrix) -> tuple[Indices, Indices, Floats]:
         """Multiply out `(first[k] @ v) (second[k] @ v)`: each term's k, a code, and its factor."""
