@@ -62,6 +62,8 @@ class Method:
 
     def backend_among(self, forms: Forms, backends: list[Backend]) -> Backend | None:
         """Return the first backend that can do what the method needs here."""
+        if backends[0].capabilities >= _CAPABILITIES.keys():
+            return backends[0]
         return next((each for each in backends if self.needs(forms) <= each.capabilities), None)
 
     def refusal(

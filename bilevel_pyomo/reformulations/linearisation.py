@@ -33,19 +33,13 @@ def linearised(problem: BilevelProblem, solver: ExactSolver) -> BilevelProblem |
 
     owners = _product_owners(problem)
     is_used = program.is_used[program.products[:, 0]] | (owners >= 0)
-    whole_box = _box(program, solver)
-    # The leader's columns take only values that the whole problem allows.
     is_inner = problem.is_follower_column
-    is_moved = is_inner[problem.factors].any(axis=1)
-    alone = program.keeping_rows(problem.is_follower_row).but(
-        lower=np.where(is_moved, program.lower, whole_box[0]),
-        upper=np.where(is_moved, program.upper, whole_box[1]),
-    )
-    own_box = _box(alone, solver)
-    follower_box = (
-        np.where(is_inner, own_box[0], whole_box[0]),
-        np.where(is_inner, own_box[1], whole_box[1]),
-    )
+    # Without an integer factor no bound helps, and each would take an LP.
+    whole_box = follower_box = program.lower, program.upper
+    if not (is_lost := is_used & ~program.integer[program.products[:, 1:]].any(axis=1)).any():
+        whole_box, follower_box = _boxes(problem, solver)
+    else:
+        is_used = is_lost
     groups = {}
     for owner in np.unique(owners[is_used]).tolist():
         products = program.products[is_used & (owners == owner)]
@@ -131,6 +125,20 @@ def _product_owners(problem: BilevelProblem) -> Indices:
         if follower.is_pessimistic:
             owner[problem.moved_by(np.arange(len(owner)), number)] = number
     return owner[problem.high_point.products[:, 0]]
+
+
+def _boxes(problem: BilevelProblem, solver: ExactSolver) -> tuple[Box, Box]:
+    """Bounds that hold in the whole problem, and bounds that hold for every response."""
+    program, is_inner = problem.high_point, problem.is_follower_column
+    whole_box = _box(program, solver)
+    # The leader's columns take only values that the whole problem allows.
+    is_moved = is_inner[problem.factors].any(axis=1)
+    alone = program.keeping_rows(problem.is_follower_row).but(
+        lower=np.where(is_moved, program.lower, whole_box[0]),
+        upper=np.where(is_moved, program.upper, whole_box[1]),
+    )
+    lower, upper = np.where(is_inner, _box(alone, solver), whole_box)
+    return whole_box, (lower, upper)
 
 
 def _box(program: Program, solver: ExactSolver) -> Box:
