@@ -10,6 +10,9 @@ from ..core.arrays import Floats, Indices
 from ..core.clock import Clock
 from ..core.program import Program
 
+NodeListener = Callable[[int, Callable[[], Floats]], float]
+"""Hears the number of nodes and a way to get the optimum of a node's LP, and returns a cutoff."""
+
 
 class Capability(StrEnum):
     """What a backend can do beyond linear and mixed-integer linear programs."""
@@ -60,6 +63,7 @@ class Request:
     `quick` marks one of many small solves, where presolve and heuristics cost more than they save.
     `branch_first` lists the columns that are best branched on first.
     No point that costs `cutoff` or more is wanted: a backend may then end as infeasible.
+    `is_lean` marks a tight formulation whose caller finds points itself.
     """
 
     clock: Clock
@@ -69,6 +73,8 @@ class Request:
     cutoff: float = math.inf
     on_point: Callable[[Floats], None] | None = None
     on_bound: Callable[[float], None] | None = None
+    on_node: NodeListener | None = None
+    is_lean: bool = False
 
 
 class Session(Protocol):

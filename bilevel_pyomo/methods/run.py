@@ -84,8 +84,8 @@ class Run:
     def prunes(self, relaxed_value: float) -> bool:
         return not self.ignores_objective and self.cannot_improve(relaxed_value)
 
-    def solver(self, quick: bool = False) -> ExactSolver:
-        return ExactSolver(self.backend, replace(self.request, quick=quick))
+    def solver(self, quick: bool = False, is_lean: bool = False) -> ExactSolver:
+        return ExactSolver(self.backend, replace(self.request, quick=quick, is_lean=is_lean))
 
     @property
     def bound(self) -> float:

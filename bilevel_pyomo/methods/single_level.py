@@ -12,7 +12,11 @@ from ..core.errors import SolverError
 from ..core.program import Program
 from ..core.reformulation import Reformulation
 from ..subproblems.exact import ExactSolver
+from .local_search.beside import Beside
 from .run import Run, UnboundedProblem
+
+# Above this, the root of the tree alone takes longer than a local search. Products slow it.
+_SLOW_ROOT_ENTRIES = 8_000
 
 
 def solve_reformulation(run: Run, reformulation: Reformulation, solver: ExactSolver) -> None:
@@ -36,9 +40,12 @@ def solve_reformulation(run: Run, reformulation: Reformulation, solver: ExactSol
         with suppress(SolverError):
             run.answer(whole.rounded(decision), is_counted_on=False)
 
+    beside = Beside(run, columns)
+    if program.matrix.nnz > _SLOW_ROOT_ENTRIES / (10 if len(program.products) else 1):
+        beside.improve()
     try:
         on_bound = None if run.assumptions else run.raise_bound
-        optimum = solver.solve(program, run.value, consider, on_bound)
+        optimum = solver.solve(program, run.value, consider, on_bound, beside.on_node)
     finally:
         run.statistics["nodes"] += solver.nodes
     if optimum.value == -math.inf:

@@ -14,7 +14,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..backends.protocol import Backend, Ending, Optimum, Outcome, Request, Session
+from ..backends.protocol import Backend, Ending, NodeListener, Optimum, Outcome, Request, Session
 from ..backends.registry import other_solver
 from ..core import tolerances
 from ..core.arrays import Floats, Matrix
@@ -55,10 +55,12 @@ class ExactSolver:
         cutoff: float = math.inf,
         on_point: Callable[[Floats], None] | None = None,
         on_bound: Callable[[float], None] | None = None,
+        on_node: NodeListener | None = None,
     ) -> Optimum:
         """Solve a program to a checked optimum.
 
         `on_point` hears of promising points, not yet cleaned; `on_bound` of valid bounds.
+        `on_node` may lower the cutoff, and a point past that may then be returned.
         """
         if (program.lower > program.upper).any() or (program.row_lower > program.row_upper).any():
             return Optimum(math.inf)
@@ -72,9 +74,13 @@ class ExactSolver:
             except (OutOfNodes, SolverError):
                 self._is_too_hard = True
         if len(program.products):
-            request = replace(self.request, cutoff=cutoff, on_point=on_point, on_bound=on_bound)
+            request = replace(
+                self.request, cutoff=cutoff, on_point=on_point, on_bound=on_bound, on_node=on_node
+            )
             return self._solve_with_products(program, request)
-        return Search(self, program, cutoff, on_point, on_bound, self.pair_nodes).run()
+        return Search(
+            self, program, cutoff, on_point, on_bound, self.pair_nodes, on_node=on_node
+        ).run()
 
     def _solve_by_cases(self, program: Program, factor: int, cutoff: float) -> Optimum:
         """Solve once for each value of the integer factor, which makes its products linear."""

@@ -19,7 +19,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from ..backends.protocol import Capability, Ending, Optimum
+from ..backends.protocol import Capability, Ending, NodeListener, Optimum
 from ..core import tolerances
 from ..core.arrays import Floats, Matrix
 from ..core.errors import SolverError
@@ -69,9 +69,10 @@ class Search:
         most_nodes: int | None = None,
         hessian: Matrix | None = None,
         may_have_rays: bool = True,
+        on_node: NodeListener | None = None,
     ) -> None:
         self._solver, self._program, self._may_have_rays = solver, program, may_have_rays
-        self._on_point, self._on_bound = on_point, on_bound
+        self._on_point, self._on_bound, self._on_node = on_point, on_bound, on_node
         self._best, self._cutoff = Optimum(math.inf), cutoff
         self._open: list[tuple[float, int, _Path]] = []
         self._most_nodes, self._hessian, self._failures = most_nodes, hessian, 0
@@ -127,6 +128,8 @@ class Search:
             return relaxed.value, []
         self._report(relaxed.value)
         point = relaxed.point
+        if self._on_node:
+            self._hear(self._solver.nodes, point.copy)
         if pair_violation(node, point) > tolerances.SOLVER:
             needs_backend = self._native_pairs
             if not needs_backend:
@@ -175,6 +178,7 @@ class Search:
             cutoff=self._cutoff,
             on_point=self._on_point,
             on_bound=self._report if self._on_bound else None,
+            on_node=self._hear if self._on_node else None,
         )
         outcome = self._solver.call(mixed, request, is_linear=False)
         if outcome.ending is Ending.UNBOUNDED:
@@ -227,6 +231,11 @@ class Search:
             self._best, self._cutoff = Optimum(value, point), value
             if self._on_point:
                 self._on_point(point)
+
+    def _hear(self, nodes: int, relaxed: Callable[[], Floats]) -> float:
+        if self._on_node:
+            self._cutoff = min(self._cutoff, self._on_node(nodes, relaxed))
+        return self._cutoff
 
     def _is_hopeless(self, bound: float) -> bool:
         return bound >= self._cutoff - tolerances.SOLVER

@@ -82,3 +82,18 @@ def test_prices_rise_to_what_each_customer_would_pay_elsewhere():
     assert objective is not None
     assert bound is None
     assert pyo.value(model.upper.p0) == pytest.approx(rivals[0])
+
+
+@pytest.mark.parametrize("family", FAMILIES)
+def test_a_tree_whose_nodes_are_answered_stays_right(family, monkeypatch):
+    for name in ("_FIRST_NODE", "_FIRST_SWAPS"):
+        monkeypatch.setattr(f"bilevel_pyomo.methods.local_search.beside.{name}", 0)
+    outcome = check(family, 5, time_limit=60)
+    assert (outcome.verdict, outcome.detail) == ("right", "")
+
+
+def test_a_price_on_an_integer_follower_is_searched_over_its_magnitudes():
+    follower = Level("max 7.3*y + 4*z - p*y", "2*y + 3*z <= 4", y=BINARY, z=BINARY)
+    result = bp.solve(build(Level("max p*y", p=real(0, 1000)), follower), "local_search")
+    assert result.objective == pytest.approx(3.3, rel=1e-2)
+    assert result.objective <= 3.3 + 1e-6

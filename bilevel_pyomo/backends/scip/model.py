@@ -121,6 +121,10 @@ class ScipModel:
         solution = self.scip.getBestSol()
         return self.program.with_products(np.array([solution[each] for each in self.variables]))
 
+    def relaxed_point(self) -> Floats:
+        """The optimum of the current node's LP."""
+        return np.array([self.scip.getSolVal(None, each) for each in self.variables])
+
     def dual_bound(self) -> float:
         bound = self.scip.getDualbound()
         return bound if abs(bound) < _INFINITY else float(np.copysign(np.inf, bound))

@@ -149,9 +149,21 @@ class ScipSession:
             model.scip.setParams(
                 {"constraints/SOS1/maxtightenbds": 0, "constraints/SOS1/implprop": False}
             )
+            if request.is_lean:
+                _make_lean(model)
         self._listener = _Listener(events)
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model
+
+
+def _make_lean(model: ScipModel) -> None:
+    """Spend the time on nodes. Presolve still pays where there are pairs."""
+    scip = model.scip
+    scip.setHeuristics(SCIP_PARAMSETTING.FAST)
+    scip.setSeparating(SCIP_PARAMSETTING.OFF)
+    scip.setParam("branching/relpscost/maxreliable", 1)
+    if len(model.program.pairs) == 0:
+        scip.setPresolve(SCIP_PARAMSETTING.FAST)
 
 
 class _Listener(pyscipopt.Eventhdlr):
@@ -181,4 +193,10 @@ class _Listener(pyscipopt.Eventhdlr):
                 request.on_point(point)
         elif request.on_bound and event.getType() == SCIP_EVENTTYPE.NODEFOCUSED:
             request.on_bound(model.dual_bound())
+        elif request.on_node and event.getType() == SCIP_EVENTTYPE.LPSOLVED:
+            scip = model.scip
+            if scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL:
+                cutoff = request.on_node(scip.getNTotalNodes(), model.relaxed_point)
+                if cutoff < min(scip.getObjlimit(), scip.getPrimalbound()):
+                    scip.setObjlimit(cutoff)
         return request.clock.should_stop()

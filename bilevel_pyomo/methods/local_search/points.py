@@ -1,7 +1,6 @@
 """The best point of a local search, and the evaluation of its decisions."""
 
 import math
-from collections.abc import Callable
 from contextlib import suppress
 
 import numpy as np
@@ -11,19 +10,16 @@ from ...core.arrays import Floats, rows_touching, selection
 from ...core.builder import Builder
 from ...core.errors import SolverError
 from ...follower.response import Responder
-from ...follower.verification import Verifier
 from ...subproblems.exact import ExactSolver
+from ..run import Run
 
 
 class Points:
-    """Points are those of the verifier's scaled problem. `offer` hears of each better one.
+    """Points are those of the verifier's scaled problem. The run hears of each better one."""
 
-    It gets the point in the user's units, and says whether it passed verification.
-    """
-
-    def __init__(self, verifier: Verifier, offer: Callable[[Floats], bool], seed: int) -> None:
-        self.random = np.random.default_rng(seed)
-        self.verifier, self.problem, self._offer = verifier, verifier.scaled, offer
+    def __init__(self, run: Run, seed: int = 0) -> None:
+        self._run, self.random, verifier = run, np.random.default_rng(seed), run.verifier
+        self.verifier, self.problem = verifier, verifier.scaled
         self.responder = Responder(verifier)
         self.columns = self.responder.decision_columns
         self.best: Floats | None = None
@@ -35,6 +31,13 @@ class Points:
         is_own = ~rows_touching(program.matrix, ~self.responder.is_leaders)
         self.leader_rows = program.keeping_rows(is_own).but(products=program.products[:0])
         """The rows that hold the leader's own columns only."""
+        self.take_incumbent()
+
+    def take_incumbent(self) -> None:
+        """Go on from the run's point."""
+        if (point := self._run.point) is not None:
+            self.best = self.verifier.coordinates.from_user(self._run.coordinates.to_user(point))
+            self.value = float(self.problem.high_point.cost @ self.best)
 
     def solver(self) -> ExactSolver:
         """Make a solver whose warm start no other program disturbs."""
@@ -52,6 +55,7 @@ class Points:
         key = decision[self.columns].tobytes()
         if key not in self._known:
             self.evaluations += 1
+            self._run.statistics["evaluated_decisions"] += 1
             found = self.responder.best_point(coordinates.to_user(decision), is_exact=False)
             self._known[key] = point = None if found is None else coordinates.from_user(found)
             if point is not None:
@@ -88,7 +92,8 @@ class Points:
         program = self.problem.high_point
         point = program.rounded(point[: program.width])
         value = float(program.cost @ point)
-        if self.improves(value) and self._offer(self.verifier.coordinates.to_user(point)):
+        run, users = self._run, self.verifier.coordinates.to_user(point)
+        if self.improves(value) and run.try_point(run.coordinates.from_user(users)):
             self.best, self.value = point, value
 
     def nearest_decision(self, target: Floats) -> Floats | None:

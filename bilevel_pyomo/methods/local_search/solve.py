@@ -11,18 +11,8 @@ from ...core.errors import NotApplicableError
 from ...follower.ties import Ties
 from ..forms import Forms
 from ..run import Run
-from . import compass
-from .alternating import Alternation
+from .improvement import improve_continuous, improve_integer
 from .points import Points
-from .swaps import Swaps
-
-# For each run: the first penalty, as a share of what the followers' cost is worth to the leader,
-# and the stand-in for a missing bound, as a multiple of the followers' largest cost.
-_RUNS = (0.05, 1.0), (0.3, 3.0), (0.01, 0.5), (0.05, 2.0), (1.0, 1.0)
-_IDLE_KICKS = {"quick": 3, "thorough": 12}
-_SCANNED, _COMPASS_STEPS = {"quick": 6, "thorough": 20}, {"quick": 6, "thorough": 60}
-# Up to so many continuous decisions, trying them beats the alternation.
-_FEW_COLUMNS = 3
 
 Effort = Literal["trivial", "quick", "thorough"]
 
@@ -52,39 +42,15 @@ def searchable_ties(forms: Forms) -> str | None:
 
 def solve_by_local_search(run: Run, options: LocalSearchOptions) -> None:
     """Offer ever better points, from the run's start if it has one. The bound is that of an LP."""
-
-    def offer(point: Floats) -> bool:
-        return run.try_point(run.coordinates.from_user(point))
-
-    points = Points(run.verifier, offer, options.seed)
-    if run.point is not None:
-        points.best = run.verifier.coordinates.from_user(run.coordinates.to_user(run.point))
-        points.value = float(points.problem.high_point.cost @ points.best)
-    try:
-        starts = [] if points.best is None else [points.best]
-        found = map(points.evaluate_near, _trivial_decisions(points))
-        starts += [each for each in found if each is not None]
-        run.raise_bound(run.solver().solve_linear(run.problem.high_point).value)
-        if starts and options.effort != "trivial":
-            starts.sort(key=lambda point: float(points.problem.high_point.cost @ point))
-            _improve(points, starts, options.effort)
-    finally:
-        run.statistics["evaluated_decisions"] = points.evaluations
-
-
-def _improve(points: Points, starts: list[Floats], effort: Effort) -> None:
-    is_thorough, count = effort == "thorough", len(points.continuous_columns)
-    is_alternating = Alternation.applies(points)
-    if count and (count <= _FEW_COLUMNS or not is_alternating):
-        compass.scan(points, _SCANNED[effort])
-        compass.descend(points, _COMPASS_STEPS[effort] * min(count, _FEW_COLUMNS))
-        starts = [starts[0] if points.best is None else points.best, *starts]
-    if is_alternating:
-        _alternate(points, starts, len(_RUNS) if is_thorough else 1)
-    swaps = Swaps(points)
-    for start in [starts[0] if points.best is None else points.best, *starts[1:] * is_thorough]:
-        swaps.descend(start)
-    swaps.explore(_IDLE_KICKS[effort])
+    points = Points(run, options.seed)
+    starts = [] if points.best is None else [points.best]
+    found = map(points.evaluate_near, _trivial_decisions(points))
+    starts += [each for each in found if each is not None]
+    run.raise_bound(run.solver().solve_linear(run.problem.high_point).value)
+    if starts and options.effort != "trivial":
+        starts.sort(key=lambda point: float(points.problem.high_point.cost @ point))
+        improve_continuous(points, starts, options.effort == "thorough")
+        improve_integer(points, starts, options.effort == "thorough")
 
 
 def _trivial_decisions(points: Points) -> Iterator[Floats]:
@@ -98,15 +64,3 @@ def _trivial_decisions(points: Points) -> Iterator[Floats]:
             yield relaxed
         if points.best is not None:
             return
-
-
-def _alternate(points: Points, starts: list[Floats], runs: int) -> None:
-    alternation = Alternation(points)
-    for number, (penalty, reach) in enumerate(_RUNS[:runs]):
-        start = alternation.lift(starts[number % len(starts)])
-        if start is None:
-            continue
-        if number == 0:
-            alternation.flip(start, patience=2)
-        if (found := alternation.alternate(start, penalty, reach)) is not None:
-            alternation.flip(found)

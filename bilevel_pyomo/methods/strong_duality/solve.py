@@ -66,7 +66,7 @@ def solve_by_strong_duality(run: Run, forms: Forms, options: StrongDualityOption
         forms.strong_duality if options.big_m is None else forms.strong_duality_with(options.big_m)
     )
     if not made.builder.products:
-        solve_reformulation(run, made, run.solver())
+        solve_reformulation(run, made, run.solver(is_lean=True))
         return
     with suppress(SolverError):
         solve_reformulation(run, made, run.solver())
