@@ -28,6 +28,7 @@ class Clock:
         self.limit = math.inf if limit is None else limit
         self.interrupted = False
         self.on_tick: Callable[[], None] | None = None
+        self._gives_up: Callable[[], bool] = bool
 
     @property
     def elapsed(self) -> float:
@@ -40,7 +41,7 @@ class Clock:
     def should_stop(self) -> bool:
         if self.on_tick is not None:
             self.on_tick()
-        return self.interrupted or self.elapsed >= self.limit
+        return self.interrupted or self.elapsed >= self.limit or self._gives_up()
 
     def check(self) -> None:
         if self.should_stop():
@@ -62,6 +63,15 @@ class Clock:
             yield
         finally:
             self.limit = limit
+
+    @contextmanager
+    def until(self, gives_up: Callable[[], bool]) -> Iterator[None]:
+        """Stop the work inside once this says so."""
+        previous, self._gives_up = self._gives_up, gives_up
+        try:
+            yield
+        finally:
+            self._gives_up = previous
 
     @contextmanager
     def pacing(self) -> Iterator[None]:

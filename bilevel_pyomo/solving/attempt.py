@@ -49,9 +49,12 @@ class Attempt:
     status: Status = Status.UNKNOWN
     message: str = ""
 
-    def solve(self, start: Floats | None) -> None:
-        """Run the method, and set the status and the message."""
+    def solve(self, start: Floats | None, bound: float | None = None) -> None:
+        """Run the method from a start and a proved bound, and set the status and the message."""
         try:
+            if bound is not None:
+                units = self.run.problem.units
+                self.run.raise_bound((bound - units.constant) / units.factor)
             self._search(start)
         except GapClosed:
             pass
@@ -93,6 +96,15 @@ class Attempt:
         if run.bound == run.value and self.objective is not None:
             return self.objective
         return run.problem.units.to_user(run.bound)
+
+    @property
+    def history(self) -> list[tuple[float, float | None, float | None]]:
+        """The seconds, the objective and the bound, whenever one of them moved."""
+
+        def known(value: float) -> float | None:
+            return self.run.problem.units.to_user(value) if math.isfinite(value) else None
+
+        return [(seconds, known(value), known(bound)) for seconds, value, bound in self.run.history]
 
     @property
     def has_failed(self) -> bool:

@@ -39,5 +39,4 @@ def _effort(problem: BilevelProblem) -> Effort | None:
     # The searches over integer followers get points from the responses that they need anyway.
     if program.width < _LEAST_WIDTH or program.integer[problem.follower_columns].any():
         return None
-    # So do a dive on warm LPs, and the MILP of a zero-sum game.
     return "trivial"

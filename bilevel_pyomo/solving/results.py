@@ -89,12 +89,8 @@ def _duals(plan: Plan, verifier: Verifier, point: Floats) -> dict[str, float]:
 
 def _history(standing: Standing) -> tuple[tuple[float, float | None, float | None], ...]:
     """List how the objective and the bound moved, from the first points on."""
-    run, rows = standing.attempt.run, list(standing.history)
-    run.record()
-    for seconds, value, bound in run.history:
-        objective, limit = (
-            run.problem.units.to_user(each) if math.isfinite(each) else None
-            for each in (value, bound)
-        )
-        rows.append((seconds, rows[-1][1] if objective is None and rows else objective, limit))
+    standing.attempt.run.record()
+    rows = list(standing.history)
+    for seconds, objective, bound in standing.attempt.history:
+        rows.append((seconds, rows[-1][1] if objective is None and rows else objective, bound))
     return tuple(rows)

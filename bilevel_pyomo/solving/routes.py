@@ -17,6 +17,7 @@ from ..core.result import Status
 from ..presolve.scaling import is_badly_scaled
 from .attempt import Attempt, Route, choose_attempt
 from .challenge import Challenge, Incumbent, refutes
+from .stalls import Stall
 from .table import methods_for
 
 _OPINION_SHARE, _LEAST_OPINION_SECONDS = 0.05, 0.5
@@ -42,10 +43,7 @@ class Standing:
         if search is None or search.incumbent is None:
             return start
         self.keep(search.incumbent)
-        to_user = search.run.problem.units.to_user
-        self.history = [
-            (t, to_user(value), None) for t, value, _ in search.run.history if value < math.inf
-        ]
+        self.history = [(t, value, None) for t, value, _ in search.history if value is not None]
         return search.incumbent.point
 
     def keep(self, found: Incumbent | None) -> None:
@@ -53,6 +51,23 @@ class Standing:
         sign = -1.0 if self.attempt.verifier.problem.units.maximises else 1.0
         if found and (self.best is None or sign * (found.objective - self.best.objective) < 0):
             self.best = found
+
+
+def follow(standing: Standing, start: Floats | None) -> None:
+    """Run the attempt. If it stalls, another method goes on from its point and its bound."""
+    first, stall = standing.attempt, Stall(standing.attempt)
+    with first.run.clock.until(stall):
+        first.solve(start)
+    if stall.route is None or first.status is not Status.TIME_LIMIT:
+        return
+    standing.keep(first.incumbent)
+    standing.history += first.history
+    standing.attempt = choose_attempt(stall.route, first.verifier, first.run.request, first.run.gap)
+    standing.notes.append(
+        f"Method {first.method.name} stalled after {first.run.clock.elapsed:.0f} s, so"
+        f" {standing.attempt.method.name} had the time that was left."
+    )
+    standing.attempt.solve(start if standing.best is None else standing.best.point, first.bound)
 
 
 def reconsider(standing: Standing, start: Floats | None) -> None:
@@ -125,7 +140,7 @@ def _next_attempt(
 
 
 def _other_routes(first: Attempt) -> Iterator[Route]:
-    """List the other solver, then the same one; and both again in the user's own units."""
+    """List the other solver, then the same one; both again in the user's units; another method."""
     asked = first.route.methods
     methods = asked + [each for each in methods_for("auto") if each not in asked]
     if any(each.is_heuristic for each in asked):
@@ -136,3 +151,5 @@ def _other_routes(first: Attempt) -> Iterator[Route]:
     for has_fitted_units in (True, False)[: 1 + is_fitted]:
         for backend in filter(None, (other_solver(first.backend), first.backend)):
             yield replace(route, backends=[backend], has_fitted_units=has_fitted_units)
+    if len(asked) > 1:
+        yield replace(route, methods=[each for each in methods if each is not first.method])

@@ -15,7 +15,7 @@ from .first_points import search_first
 from .plan import Plan, parse_plan
 from .progress import showing_progress
 from .results import build_result, result_of_early_stop
-from .routes import Standing, reconsider
+from .routes import Standing, follow, reconsider
 
 Reader = Callable[[Clock], tuple[BilevelProblem, Floats | None]]
 """Gives the problem and a start, in which NaN is a missing value. It may raise `Stopped`."""
@@ -41,7 +41,7 @@ def read_and_solve(
             )
             start = standing.begin_with(first, start)
             with _showing(plan, standing):
-                standing.attempt.solve(start)
+                follow(standing, start)
                 reconsider(standing, start)
     except Stopped:
         return result_of_early_stop(plan, problem.units.maximises if problem else maximises()), None

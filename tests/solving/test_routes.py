@@ -90,7 +90,7 @@ def test_a_solver_that_lies_is_refuted(monkeypatch):
 def test_a_claim_that_no_route_mends_keeps_the_point_and_loses_the_bound():
     result = bp.solve(ramp(), backend=Faulty(range(10_000), Ending.INFEASIBLE))
     assert (result.status, result.verified, result.bound) == ("feasible", True, -float("inf"))
-    assert result.statistics["refutations"] == 2
+    assert result.statistics["refutations"] == 3
 
 
 @pytest.mark.parametrize("cut", [2.0, -1.0], ids=["a false optimum", "false infeasibility"])
