@@ -3,8 +3,6 @@
 from dataclasses import asdict, dataclass
 from typing import Any
 
-import numpy as np
-
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
 from ..core.arrays import Mask
@@ -12,11 +10,10 @@ from ..core.clock import Clock
 from ..core.problem import BilevelProblem
 from ..methods.declaration import Method
 from ..methods.forms import Forms
-from ..methods.requirements import continuous_follower, linearisable
 from ..presolve.noise import without_noise
 from ..presolve.scaling import scale
-from ..presolve.structure import leader_interest
 from ..solving.table import METHODS, by_preference, methods_for
+from .findings import findings
 
 
 @dataclass(frozen=True)
@@ -96,7 +93,7 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
     with clock.raising_on_ctrl_c():
         forms = Forms(scale(without_noise(problem)), backends[0], Request(clock))
         verdicts = {name: _verdict(method, forms, backends) for name, method in METHODS.items()}
-        structure, preferred = _structure(forms), by_preference(methods_for("auto"), forms)
+        structure, preferred = findings(forms), by_preference(methods_for("auto"), forms)
     is_decided = ~problem.is_follower_column & ~problem.is_product
     is_decided[problem.duals[:, 0]] = False
     return Description(
@@ -123,33 +120,3 @@ def _size(problem: BilevelProblem, columns: Mask, rows: Mask) -> LevelSize:
     kinds = ~program.integer, program.integer & ~binary, binary
     continuous, integer, binaries = (int((kind & columns).sum()) for kind in kinds)
     return LevelSize(continuous, integer, binaries, int(rows.sum()))
-
-
-def _structure(forms: Forms) -> tuple[str, ...]:
-    found = []
-    problem = forms.scaled
-    interest = leader_interest(problem) if problem.is_linear else None
-    if interest == 0:
-        found.append("the leader's objective ignores the follower's variables")
-    elif interest is not None:
-        found.append(
-            "zero-sum game" if interest < 0 else "the leader shares the follower's objective"
-        )
-    if not isinstance(forms.game, str):
-        kind = "downward-closed" if forms.game.is_downward_closed else "general"
-        found.append(f"interdiction of a {kind} follower")
-    if fixed := forms.fixed_follower_columns(forms.simplified):
-        found.append(f"{fixed} follower variables have only one optimal value")
-    if forms.compact_dual is not None:
-        found.append("the follower can be replaced by its dual")
-    if problem.interaction:
-        found.append(f"the followers play a Nash game ({problem.interaction})")
-    if len(problem.duals):
-        found.append(f"the leader uses {len(np.unique(problem.duals[:, 0]))} duals")
-    if len(problem.high_point.products):
-        found.append(f"{len(problem.high_point.products)} products of variables")
-        if continuous_follower(forms) is None:
-            found += forms.kkt.report.notes[1:]
-        elif linearisable(forms) is None:
-            found.append("every product is linearised exactly")
-    return tuple(found)

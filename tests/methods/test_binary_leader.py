@@ -2,6 +2,7 @@
 
 import math
 
+import numpy as np
 import pyomo.environ as pyo
 import pytest
 
@@ -113,3 +114,35 @@ def test_a_shared_objective_needs_no_multiplier_and_still_gives_duals():
     assert pyo.value(bp.reformulation(m).dual(m.lower.demand)) == pytest.approx(14.5)
     assert pyo.value(bp.reformulation(m).dual(m.lower.y[2])) == pytest.approx(90 - 14.5)
     assert pyo.value(bp.reformulation(m).slack(m.lower.size[1])) == pytest.approx(20)
+
+
+def test_describe_names_what_was_found():
+    found = " | ".join(bp.describe(plants_to_open()).structure)
+    assert "2 leader binaries switch 2 follower constraints" in found
+    assert "at most 4 decisions" in found
+    assert "no optimality conditions are needed" in found
+    found = " | ".join(bp.describe(Game("matching", 7).model()).structure)
+    assert "totally unimodular" in found
+    assert "4 parts" in " | ".join(bp.describe(Game("customers", 0).model()).structure)
+
+
+def test_a_method_that_stalls_hands_its_point_and_bound_on(monkeypatch):
+    def stall(run, _):
+        run.answer(run.problem.high_point.rounded(np.zeros(run.problem.high_point.width)))
+        run.raise_bound(run.solver().solve_linear(run.problem.high_point).value)
+        run.share_left = 1.0
+        while True:
+            run.clock.check()
+
+    monkeypatch.setattr("bilevel_pyomo.methods.enumeration.solve_by_enumeration", stall)
+    monkeypatch.setattr("bilevel_pyomo.solving.stalls._LEAST_SECONDS", 0.0)
+    monkeypatch.setattr("bilevel_pyomo.solving.stalls._EARLIEST", 0.005)
+    game = Game("grid", 0)
+    result = bp.solve(game.model(), time_limit=60)
+    assert_optimum(result, game.optimum(), result.message)
+    assert "enumeration stalled" in result.message
+    assert result.method == "strong_duality"
+    bounds = [bound for _, _, bound in result.history if bound is not None]
+    assert bounds == sorted(bounds)
+    assert len(bounds) > 2
+    assert bp.solve(game.model(), "enumeration", time_limit=0.5).status == "time_limit"

@@ -1,0 +1,76 @@
+"""The structure that was found in a problem, in the modeler's terms."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..methods.enumeration.solve import decisions_of
+from ..methods.forms import Forms
+from ..methods.requirements import continuous_follower, linearisable
+from ..presolve.structure import leader_interest
+from ..presolve.switches import Switches
+from ..reformulations.switched import shared_parts
+
+_MANY_DECISIONS = 1e9
+
+
+def findings(forms: Forms) -> tuple[str, ...]:
+    """One sentence for each structure that a method exploits."""
+    return (*_interests(forms), *_followers(forms), *_switches(forms), *_products(forms))
+
+
+def _interests(forms: Forms) -> Iterator[str]:
+    problem = forms.scaled
+    interest = leader_interest(problem) if problem.is_linear else None
+    if interest == 0:
+        yield "the leader's objective ignores the follower's variables"
+    elif interest is not None:
+        yield "zero-sum game" if interest < 0 else "the leader shares the follower's objective"
+    if not isinstance(forms.game, str):
+        kind = "downward-closed" if forms.game.is_downward_closed else "general"
+        yield f"interdiction of a {kind} follower"
+
+
+def _followers(forms: Forms) -> Iterator[str]:
+    problem = forms.scaled
+    if fixed := forms.fixed_follower_columns(forms.simplified):
+        yield f"{fixed} follower variables have only one optimal value"
+    if problem.high_point.integer[problem.follower_columns].any() and forms.has_duals:
+        yield "the integer follower has the optimum of its LP: its rows are totally unimodular"
+    if forms.compact_dual is not None:
+        yield "the follower can be replaced by its dual"
+    if problem.interaction:
+        yield f"the followers play a Nash game ({problem.interaction})"
+    if len(problem.duals):
+        yield f"the leader uses {len(np.unique(problem.duals[:, 0]))} duals"
+
+
+def _switches(forms: Forms) -> Iterator[str]:
+    if not forms.has_duals or forms.for_duality.has_crossed_bounds:
+        return
+    if not isinstance(switches := forms.switches, Switches):
+        return
+    if count := len(np.unique(switches.source[switches.is_version & (switches.source >= 0)])):
+        yield f"{len(switches.columns)} leader binaries switch {count} follower constraints"
+    decisions = forms.derived(decisions_of)
+    if (size := decisions.size(decisions.root)) < _MANY_DECISIONS:
+        yield f"the leader has at most {size:,.0f} decisions that the follower can tell apart"
+    if switches.parts.count > len(forms.scaled.followers):
+        yield f"the follower falls into {switches.parts.count} parts that share no constraint"
+    if shared_parts(switches, forms.solver).all():
+        yield "the leader wants what the follower wants, so no optimality conditions are needed"
+
+
+def _products(forms: Forms) -> Iterator[str]:
+    if (count := len(forms.scaled.high_point.products)) == 0:
+        return
+    yield f"{count} products of variables"
+    if continuous_follower(forms) is not None:
+        if linearisable(forms) is None:
+            yield "every product is linearised exactly"
+        return
+    if not forms.for_duality.has_crossed_bounds and forms.prices is not None:
+        priced = len(np.unique(forms.prices.products[:, 2]))
+        yield f"the leader prices {priced} flows, each of which is all or nothing on a best path"
+    if not isinstance(forms.switches, Switches):
+        yield from forms.kkt.report.notes[1:]
