@@ -74,3 +74,42 @@ def test_the_tariff_example_against_a_grid_of_tariffs(capsys):
         margins.append(margin)
     assert names["result"].objective == pytest.approx(max(margins))
     assert "commuter" in capsys.readouterr().out
+
+
+def test_the_grid_example_against_every_pair_of_lines(capsys):
+    names = example("grid_attack")
+    load, lines, sheds = names["LOAD"], names["LINES"], []
+    for cut in itertools.combinations(lines, 2):
+        left = [line for line in lines if line not in cut]
+        incidence = np.array([[(a == bus) - (b == bus) for bus in load] for a, b in left])
+        flows = incidence * np.array([lines[line][0] for line in left])[:, None]
+        limits = np.hstack([np.zeros((len(left), 12)), flows])
+        bounds = [(0, names["GENERATION"].get(bus, 0)) for bus in load]
+        found = linprog(
+            np.repeat([0, 1, 0], 6),
+            np.vstack([limits, -limits]),
+            [lines[line][1] for line in left] * 2,
+            np.hstack([np.eye(6), np.eye(6), -incidence.T @ flows]),
+            list(load.values()),
+            bounds + [(0, most) for most in load.values()] + [(None, None)] * 6,
+        )
+        sheds.append(found.fun)
+    assert names["result"].objective == pytest.approx(max(sheds))
+    assert capsys.readouterr().out.count("cut the line") == 2
+
+
+def test_the_knockout_example_against_every_pair_of_reactions(capsys):
+    names = example("gene_knockouts")
+    reactions, yields = names["REACTIONS"], []
+    rows = [[made.get(each, 0) for made in reactions.values()] for each in names["METABOLITES"]]
+    growth, product = (
+        [-(name == each) for name in reactions] for each in ("growth", "to_succinate")
+    )
+    for lost in itertools.product([None, *names["TARGETS"]], repeat=2):
+        bounds = [(0, 0) if name in lost else names["LIMITS"][name] for name in reactions]
+        best = linprog(growth, None, None, rows, np.zeros(4), bounds).fun
+        if best is not None and best <= -0.5:
+            yields.append(-linprog(product, [growth], best + 1e-9, rows, np.zeros(4), bounds).fun)
+    assert names["result"].objective == pytest.approx(max(yields), abs=1e-5)
+    assert max(yields) > yields[0] + 1
+    assert "knock out" in capsys.readouterr().out
