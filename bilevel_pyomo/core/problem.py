@@ -81,6 +81,8 @@ class BilevelProblem:
     row_factors: Floats | None = None
     omitted: tuple[str, ...] = ()
     column_units: Floats | None = None
+    nonlinearity: str | None = None
+    """What makes it a `NonlinearProblem`, which the methods for arrays decline."""
 
     @cached_property
     def column_owner(self) -> Indices:

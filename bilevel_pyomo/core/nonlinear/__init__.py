@@ -1,0 +1,1 @@
+"""Nonlinear terms, problems and programs. A linear model never imports this."""
