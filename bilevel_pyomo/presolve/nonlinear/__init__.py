@@ -1,0 +1,1 @@
+"""What follows from the formulas of a nonlinear problem: units, parts, curvature and domains."""
