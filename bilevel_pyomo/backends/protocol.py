@@ -10,8 +10,8 @@ from ..core.arrays import Floats, Indices
 from ..core.clock import Clock
 from ..core.program import Program
 
-NodeListener = Callable[[int, Callable[[], Floats]], float]
-"""Hears the number of nodes and a way to get the optimum of a node's LP, and returns a cutoff."""
+NodeListener = Callable[[int, Callable[[], Floats] | None], float]
+"""Hears the number of nodes, and a way to the node's LP optimum if any. It returns a cutoff."""
 
 
 class Capability(StrEnum):

@@ -232,7 +232,7 @@ class Search:
             if self._on_point:
                 self._on_point(point)
 
-    def _hear(self, nodes: int, relaxed: Callable[[], Floats]) -> float:
+    def _hear(self, nodes: int, relaxed: Callable[[], Floats] | None) -> float:
         if self._on_node:
             self._cutoff = min(self._cutoff, self._on_node(nodes, relaxed))
         return self._cutoff

@@ -29,16 +29,45 @@ _PARAMETERS = {
 }
 
 
-class ScipModel:
+class LiveModel:
+    """A PySCIPOpt model, with a way from its `variables` to a point."""
+
+    def __init__(self) -> None:
+        self.scip = pyscipopt.Model()
+        self.scip.hideOutput()
+        self.scip.setParams(_PARAMETERS)
+        self.variables: list[Any] = []
+        self.seconds_to_free = 0.0
+
+    def point_of(self, values: Floats) -> Floats:
+        return values
+
+    def best_point(self) -> Floats | None:
+        if self.scip.getNSols() == 0:
+            return None
+        solution = self.scip.getBestSol()
+        return self.point_of(np.array([solution[each] for each in self.variables]))
+
+    def relaxed_point(self) -> Floats:
+        """The optimum of the current node's LP."""
+        return self.point_of(np.array([self.scip.getSolVal(None, each) for each in self.variables]))
+
+    def dual_bound(self) -> float:
+        bound = self.scip.getDualbound()
+        return bound if abs(bound) < _INFINITY else float(np.copysign(np.inf, bound))
+
+    def set_time_limit(self, seconds: float) -> None:
+        self.scip.setParam("limits/time", min(max(seconds, 0.0), _INFINITY))
+
+
+class ScipModel(LiveModel):
     """A program as a PySCIPOpt model."""
 
     def __init__(self, program: Program) -> None:
-        self.program, started = program, time.perf_counter()
+        super().__init__()
+        self.program, scip, started = program, self.scip, time.perf_counter()
         # SCIP makes these binary for good.
         self._is_binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
-        self.scip = scip = pyscipopt.Model()
-        scip.hideOutput()
-        scip.setParams(_PARAMETERS)
         self.variables = [
             scip.addVar(f"v{column}", _kind(is_integer), lower, upper, cost)
             for column, (is_integer, lower, upper, cost) in enumerate(
@@ -115,26 +144,12 @@ class ScipModel:
             scip.setObjective(pyscipopt.Expr(terms))
         self.program = new
 
-    def best_point(self) -> Floats | None:
-        if self.scip.getNSols() == 0:
-            return None
-        solution = self.scip.getBestSol()
-        return self.program.with_products(np.array([solution[each] for each in self.variables]))
-
-    def relaxed_point(self) -> Floats:
-        """The optimum of the current node's LP."""
-        return np.array([self.scip.getSolVal(None, each) for each in self.variables])
-
-    def dual_bound(self) -> float:
-        bound = self.scip.getDualbound()
-        return bound if abs(bound) < _INFINITY else float(np.copysign(np.inf, bound))
+    def point_of(self, values: Floats) -> Floats:
+        return self.program.with_products(values)
 
     def branch_first(self, columns: Indices | None) -> None:
         for column in () if columns is None else columns:
             self.scip.chgVarBranchPriority(self.variables[column], 1)
-
-    def set_time_limit(self, seconds: float) -> None:
-        self.scip.setParam("limits/time", min(max(seconds, 0.0), _INFINITY))
 
 
 def _kind(is_integer: bool) -> str:

@@ -10,7 +10,7 @@ from ...core.program import Program
 from ..protocol import Capability, Ending, Outcome, Request
 from ..reuse import CallbackGuard, same_structure
 from .lp import ScipLp
-from .model import ScipModel
+from .model import LiveModel, ScipModel
 from .muting import back_in_python, inside_scip
 
 _ENDINGS = {
@@ -37,7 +37,7 @@ _QUICK_PARAMETERS = {
     "limits/nodes": 1_000,
 }
 # For a second try, after SCIP has given up on its LP.
-_CAREFUL_PARAMETERS = {
+CAREFUL_PARAMETERS = {
     "lp/scaling": 2,
     "lp/presolving": False,
     "lp/minmarkowitz": 0.999,
@@ -68,7 +68,7 @@ class ScipSession:
     def __init__(self) -> None:
         self._lp: ScipLp | None = None
         self._model: ScipModel | None = None
-        self._listener = _Listener(_EVENTS)
+        self._listener = Listener(_EVENTS)
         self._is_hard = False
 
     def __del__(self) -> None:
@@ -95,7 +95,7 @@ class ScipSession:
             self._load(program, request)
             outcome = self._solve_model(program, request)
         if outcome.ending is Ending.FAILED:
-            self._load(program, request).scip.setParams(_CAREFUL_PARAMETERS)
+            self._load(program, request).scip.setParams(CAREFUL_PARAMETERS)
             outcome = self._solve_model(program, request)
         return outcome
 
@@ -105,22 +105,10 @@ class ScipSession:
             model.update(program)
         else:
             model = self._load(program, request)
-        scip = model.scip
-        model.set_time_limit(request.clock.remaining - model.seconds_to_free)
-        scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
-        self._listener.solving = model, request
-        try:
-            with inside_scip:
-                scip.optimize()
-        except Exception as error:  # PySCIPOpt raises nothing more specific.
+        outcome = self._listener.optimize(model, request)
+        if outcome.ending is Ending.FAILED and outcome.detail != "nodelimit":
             self._model = None
-            return Outcome(Ending.FAILED, detail=str(error))
-        finally:
-            self._listener.solving = None
-            self._listener.guard.reraise()
-        status = scip.getStatus()
-        ending = _ENDINGS.get(status, Ending.FAILED)
-        return Outcome(ending, model.best_point(), model.dual_bound(), scip.getNNodes(), status)
+        return outcome
 
     def _load(self, program: Program, request: Request) -> ScipModel:
         if self._model is not None:
@@ -151,7 +139,7 @@ class ScipSession:
             )
             if request.is_lean:
                 _make_lean(model)
-        self._listener = _Listener(events)
+        self._listener = Listener(events)
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model
 
@@ -166,12 +154,30 @@ def _make_lean(model: ScipModel) -> None:
         scip.setPresolve(SCIP_PARAMSETTING.FAST)
 
 
-class _Listener(pyscipopt.Eventhdlr):
+class Listener(pyscipopt.Eventhdlr):
     """Lets Python run during a solve: that is when it notices Ctrl-C."""
 
-    def __init__(self, events: tuple[Any, ...]) -> None:
+    def __init__(self, events: tuple[Any, ...] = _EVENTS) -> None:
         self._events, self.guard = events, CallbackGuard()
-        self.solving: tuple[ScipModel, Request] | None = None
+        self.solving: tuple[LiveModel, Request] | None = None
+
+    def optimize(self, model: LiveModel, request: Request) -> Outcome:
+        """Solve the model that this listens to."""
+        scip = model.scip
+        model.set_time_limit(request.clock.remaining - model.seconds_to_free)
+        scip.setObjlimit(min(request.cutoff, tolerances.INFINITY))
+        self.solving = model, request
+        try:
+            with inside_scip:
+                scip.optimize()
+        except Exception as error:  # PySCIPOpt raises nothing more specific.
+            return Outcome(Ending.FAILED, detail=str(error))
+        finally:
+            self.solving = None
+            self.guard.reraise()
+        status = scip.getStatus()
+        ending = _ENDINGS.get(status, Ending.FAILED)
+        return Outcome(ending, model.best_point(), model.dual_bound(), scip.getNNodes(), status)
 
     def eventinit(self) -> None:
         for event in self._events:
@@ -186,17 +192,23 @@ class _Listener(pyscipopt.Eventhdlr):
         if must_stop and self.model.getStage() != pyscipopt.SCIP_STAGE.INITSOLVE:
             self.model.interruptSolve()
 
-    def _hear(self, event: Any, model: ScipModel, request: Request) -> bool:
+    def _hear(self, event: Any, model: LiveModel, request: Request) -> bool:
         if request.on_point and event.getType() == SCIP_EVENTTYPE.BESTSOLFOUND:
             point = model.best_point()
             if point is not None:
                 request.on_point(point)
-        elif request.on_bound and event.getType() == SCIP_EVENTTYPE.NODEFOCUSED:
-            request.on_bound(model.dual_bound())
+        elif event.getType() == SCIP_EVENTTYPE.NODEFOCUSED:
+            if request.on_bound:
+                request.on_bound(model.dual_bound())
+            self._tell_node(model, request, None)
         elif request.on_node and event.getType() == SCIP_EVENTTYPE.LPSOLVED:
-            scip = model.scip
-            if scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL:
-                cutoff = request.on_node(scip.getNTotalNodes(), model.relaxed_point)
-                if cutoff < min(scip.getObjlimit(), scip.getPrimalbound()):
-                    scip.setObjlimit(cutoff)
+            has_point = model.scip.getLPSolstat() == pyscipopt.SCIP_LPSOLSTAT.OPTIMAL
+            self._tell_node(model, request, model.relaxed_point if has_point else None)
         return request.clock.should_stop()
+
+    def _tell_node(self, model: LiveModel, request: Request, relaxed: Any) -> None:
+        if request.on_node:
+            scip = model.scip
+            cutoff = request.on_node(scip.getNTotalNodes(), relaxed)
+            if cutoff < min(scip.getObjlimit(), scip.getPrimalbound()):
+                scip.setObjlimit(cutoff)

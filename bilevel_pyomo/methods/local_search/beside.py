@@ -35,9 +35,12 @@ class Beside:
         if not self._run.statistics["local_searches"]:
             self._search(None, 0)
 
-    def on_node(self, nodes: int, relaxed: Callable[[], Floats]) -> float:
+    def improve_thoroughly(self) -> None:
+        self._search(None, _FIRST_THOROUGH)
+
+    def on_node(self, nodes: int, relaxed: Callable[[], Floats] | None) -> float:
         """Now and then answer a node's decision and improve it. Return the cutoff."""
-        if nodes >= self._due:
+        if relaxed and nodes >= self._due:
             self._due = _NODE_FACTOR * nodes
             run, columns = self._run, self._columns
             point = np.bincount(columns, relaxed()[: len(columns)], run.problem.high_point.width)
