@@ -1,0 +1,1 @@
+"""Single-level programs for problems of any class, in formulas."""
