@@ -91,8 +91,12 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
     backends = backends_for(backend)
     clock = Clock()
     with clock.raising_on_ctrl_c():
-        forms = Forms(scale(without_noise(problem)), backends[0], Request(clock))
-        verdicts = {name: _verdict(method, forms, backends) for name, method in METHODS.items()}
+        scaled = problem if problem.nonlinearity else scale(without_noise(problem))
+        forms = Forms(scaled, backends[0], Request(clock))
+        verdicts = {
+            name: _verdict(method.suited_to(problem), forms, backends)
+            for name, method in METHODS.items()
+        }
         structure, preferred = findings(forms), by_preference(methods_for("auto"), forms)
     is_decided = ~problem.is_follower_column & ~problem.is_product
     is_decided[problem.duals[:, 0]] = False

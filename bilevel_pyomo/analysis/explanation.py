@@ -15,7 +15,7 @@ from ..core.clock import Clock, Stopped
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem
 from ..core.result import Status
-from ..follower.verification import verify_point
+from ..follower.judges import verify_point
 from ..presolve.scaling import scale
 from ..solving.solve import solve_problem
 from ..subproblems.exact import ExactSolver

@@ -1,11 +1,13 @@
 """The structure that was found in a problem, in the modeler's terms."""
 
+from collections import Counter
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..methods.enumeration.solve import decisions_of
 from ..methods.forms import Forms
+from ..methods.nonlinear import levels_of
 from ..methods.requirements import continuous_follower, linearisable
 from ..presolve.structure import leader_interest
 from ..presolve.switches import Switches
@@ -16,7 +18,27 @@ _MANY_DECISIONS = 1e9
 
 def findings(forms: Forms) -> tuple[str, ...]:
     """One sentence for each structure that a method exploits."""
+    if forms.scaled.nonlinearity:
+        return tuple(_curvatures(forms))
     return (*_interests(forms), *_followers(forms), *_switches(forms), *_products(forms))
+
+
+def _curvatures(forms: Forms) -> Iterator[str]:
+    problem, parts = forms.scaled, levels_of(forms).parts
+    yield f"a nonlinear model: {problem.nonlinearity}"
+    kinds: Counter[str] = Counter()
+    for number in range(len(problem.followers)):
+        own = [part for part in parts if part.owner == number]
+        shape = "convex" if all(part.is_convex for part in own) else "not proved convex"
+        shape = shape if any(part.is_curved for part in own) else "linear"
+        kinds["mixed-integer" if any(part.integer for part in own) else shape] += 1
+    for kind, count in kinds.items():
+        subject = "the follower is" if len(problem.followers) == 1 else f"{count} followers are"
+        yield f"{subject} {kind} once the leader has decided"
+    if len(parts) > len(problem.followers):
+        yield f"the follower falls into {len(parts)} parts that share no constraint"
+    if problem.interaction:
+        yield f"the followers play a Nash game ({problem.interaction})"
 
 
 def _interests(forms: Forms) -> Iterator[str]:

@@ -14,7 +14,7 @@ from ..core.clock import Clock
 from ..core.errors import NotApplicableError, OptionError
 from ..core.problem import BilevelProblem
 from ..follower.completion import with_best_response
-from ..follower.verification import verify_point
+from ..follower.judges import verify_point
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.solution import read_values
 from ..solving.reformulate import reformulate as build_reformulation

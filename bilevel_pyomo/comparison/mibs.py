@@ -15,7 +15,7 @@ from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem
 from ..core.tolerances import OUTSIDE
 from ..follower.completion import mended
-from ..follower.verification import verify_point
+from ..follower.judges import verify_point
 from ..formats.export import write_pair
 from ..formats.names import Namer
 from .process import Task

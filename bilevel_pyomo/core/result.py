@@ -6,7 +6,7 @@ from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from typing import Any
 
-_SHOWN = 5
+_SHOWN, _NOISE = 5, 1e-9
 
 
 class Status(StrEnum):
@@ -35,7 +35,8 @@ class Result:
 
     Without a point, `objective` and `gap` are None and the dictionaries by name are empty.
     `duals` holds the constraints of continuous followers. `history` lists (seconds, objective,
-    bound) as they moved.
+    bound) as they moved. `regret` is the most by which a follower's objective differs from its
+    optimum.
     `bound` is infinite when nothing is proved, and for an infeasible or unbounded problem.
     """
 
@@ -54,6 +55,7 @@ class Result:
     values: dict[str, float] = field(repr=False)
     duals: dict[str, float] = field(repr=False)
     history: tuple[tuple[float, float | None, float | None], ...] = field(repr=False, compare=False)
+    regret: float | None = field(default=None, repr=False)
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON can hold them: an infinite bound or gap becomes None."""
@@ -86,6 +88,7 @@ class Result:
         for label, texts in (("follower", followers), ("assumed", self.assumptions)):
             lines += [(label, text) for text in texts[:_SHOWN]]
             lines += [(label, f"and {len(texts) - _SHOWN} more")] * (len(texts) > _SHOWN)
+        lines += [("regret", f"{self.regret:.3g}")] if self.regret and self.regret > _NOISE else []
         lines += [("note", self.message)] if self.message else []
         lines.append(("method", f"{self.method} on {self.backend}, {self.seconds:.2f} s"))
         return lines

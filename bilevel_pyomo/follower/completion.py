@@ -9,8 +9,8 @@ from ..core.clock import Clock
 from ..core.errors import ModelError
 from ..core.problem import BilevelProblem
 from ..core.projection import projected
-from .response import Responder
-from .verification import Verification, Verifier
+from .judges import responder_for, verifier_for
+from .verification import Verification
 
 
 def respond_to(
@@ -19,8 +19,8 @@ def respond_to(
     """The response to all of the leader's values, if any, with its verification and duals."""
     clock = Clock()
     with clock.raising_on_ctrl_c():
-        verifier = Verifier(problem, backends_for(backend)[0], Request(clock))
-        responder = Responder(verifier)
+        verifier = verifier_for(problem, backends_for(backend)[0], Request(clock))
+        responder = responder_for(verifier)
         for column in np.flatnonzero(responder.is_leaders & ~np.isfinite(point)):
             raise ModelError(
                 f"{problem.column_names[column]} has no value. The followers answer the leader's"
@@ -37,7 +37,7 @@ def with_best_response(problem: BilevelProblem, point: Floats) -> Floats:
     """The best point with this decision. Failing that, any response, or the point itself."""
     clock = Clock()
     with clock.raising_on_ctrl_c():
-        responder = Responder(Verifier(problem, backends_for("auto")[0], Request(clock)))
+        responder = responder_for(verifier_for(problem, backends_for("auto")[0], Request(clock)))
         decision = problem.high_point.rounded(np.nan_to_num(point))
         for answer in (responder.best_point, responder.outcome):
             if (answered := answer(decision)) is not None:

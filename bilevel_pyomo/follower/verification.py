@@ -8,10 +8,8 @@ from functools import cached_property
 import numpy as np
 
 from ..backends.protocol import Backend, Request
-from ..backends.registry import backends_for
 from ..core import tolerances
 from ..core.arrays import Floats
-from ..core.clock import Clock
 from ..core.problem import BilevelProblem
 from ..core.program import row_tolerances, value_tolerance
 from ..presolve.coordinates import Coordinates
@@ -40,6 +38,12 @@ class Verification:
     worst_objective: float | None = None
     at_risk: tuple[str, ...] = ()
 
+    @property
+    def regret(self) -> float:
+        """The most by which a follower's objective differs from its optimum."""
+        values, optima = self.follower_objectives, self.follower_optima
+        return max((abs(values[name] - optima[name]) for name in optima), default=0.0)
+
     def __bool__(self) -> bool:
         return not self.failures
 
@@ -55,15 +59,6 @@ class Verification:
         if self.at_risk:
             lines.append(f"Another optimal response breaks {', '.join(self.at_risk[:_SHOWN])}.")
         return "\n".join(lines)
-
-
-def verify_point(
-    problem: BilevelProblem, point: Floats, backend: str | Backend, worst_case: bool = False
-) -> Verification:
-    """Verify a point in the user's units against all rows, and solve each follower afresh."""
-    clock = Clock()
-    with clock.raising_on_ctrl_c():
-        return Verifier(problem, backends_for(backend)[0], Request(clock)).check(point, worst_case)
 
 
 class Verifier:
@@ -104,9 +99,8 @@ class Verifier:
         """
         problem, program = self.problem, self.problem.high_point
         point = point[: program.width]
-        unset = np.flatnonzero(~np.isfinite(point) & ~problem.is_product)
-        if len(unset):
-            return Verification(tuple(f"{problem.column_names[j]} has no value" for j in unset))
+        if unset := self._unset(point):
+            return Verification(unset)
         point = self.rounded(point)
         failures = self._broken_columns(point) + self._broken_rows(point)
         scaled_point, achieved, optima = self.coordinates.from_user(point), {}, {}
@@ -117,7 +111,7 @@ class Verifier:
                 optima[name] = achieved[name] - solved.follower.units.factor * regret.amount
             if not regret.is_optimal and not (failures and -math.inf < regret.amount < 0):
                 failures.append(
-                    self._fault(solved, regret, point, achieved[name], optima.get(name))
+                    self._follower_fault(solved, regret, point, achieved[name], optima.get(name))
                 )
         if len(problem.duals):
             failures += self.multipliers.failures(scaled_point, self.solver)
@@ -141,7 +135,7 @@ class Verifier:
             scaled = self.coordinates.from_user(self.rounded(point))
             values = ((each, each.solve(scaled, self.solver).value) for each in self.followers)
             failures = tuple(
-                self._fault(each, Regret(-value), point, 0.0, None)
+                self._fault(each.follower.name, Regret(-value), 0.0, None)
                 for each, value in values
                 if math.isinf(value)
             )
@@ -161,15 +155,13 @@ class Verifier:
         slack = tolerances.FEASIBILITY * self._fine.units + tolerances.RATIONAL * abs(point)
         return program.with_products(np.where(abs(exact - point) <= slack, exact, point) + 0.0)
 
-    def _fault(
-        self,
-        solved: FollowerProgram,
-        regret: Regret,
-        point: Floats,
-        achieved: float,
-        optimum: float | None,
-    ) -> str:
-        subject, columns = f"follower {solved.follower.name}", solved.follower.columns
+    def _unset(self, point: Floats) -> tuple[str, ...]:
+        columns = np.flatnonzero(~np.isfinite(point) & ~self.problem.is_product)
+        return tuple(f"{self.problem.column_names[column]} has no value" for column in columns)
+
+    @staticmethod
+    def _fault(name: str, regret: Regret, achieved: float, optimum: float | None) -> str:
+        subject = f"follower {name}"
         if regret.response is None:
             if regret.amount < 0:
                 return f"{subject} has no feasible response to these leader values"
@@ -180,8 +172,19 @@ class Verifier:
                 f" reach {optimum:.10g}, so a constraint holds only within the tolerance"
             )
         text = f"{subject} is not optimal: its objective is {achieved:.10g}"
-        text += f" and it can reach {optimum:.10g}"
-        if solved.is_curved:
+        return f"{text} and it can reach {optimum:.10g}"
+
+    def _follower_fault(
+        self,
+        solved: FollowerProgram,
+        regret: Regret,
+        point: Floats,
+        achieved: float,
+        optimum: float | None,
+    ) -> str:
+        text = self._fault(solved.follower.name, regret, achieved, optimum)
+        if solved.is_curved and regret.response is not None and regret.amount >= 0:
+            columns = solved.follower.columns
             units, offsets = self.coordinates.units[columns], self.coordinates.offsets[columns]
             best = offsets + units * regret.response
             place = np.argmax(abs(best - point[columns]) / units)

@@ -1,7 +1,7 @@
 """What a method declares about itself. `auto`, `describe` and every refusal read only this."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from enum import IntEnum
 from typing import Any
 
@@ -52,6 +52,22 @@ class Method:
     caveat: Requirement = lambda _: None
     prospect: Callable[[Forms], Prospect] = lambda _: Prospect.USUAL
     is_heuristic: bool = False
+    nonlinear: Mapping[str, Any] | None = None
+
+    def suited_to(self, problem: BilevelProblem) -> "Method":
+        """The declaration that holds for this problem.
+
+        For a nonlinear one, the fields of `nonlinear` replace the method's own, or it declines.
+        """
+        if problem.nonlinearity is None:
+            return self
+        usual: dict[str, Any] = {
+            "problem": lambda forms, _: forms.scaled,
+            "prospect": lambda _: Prospect.USUAL,
+        }
+        if self.nonlinear is None:
+            return replace(self, **usual, obstacle=lambda forms, _: forms.scaled.nonlinearity)
+        return replace(self, **{**usual, **self.nonlinear})
 
     def own_options(self, given: Mapping[str, Any]) -> Any:
         """Pick out and validate the options that this method knows."""

@@ -10,6 +10,7 @@ from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS
 from ..core.problem import BilevelProblem
+from ..follower.judges import responder_for
 from ..follower.oracle import Oracle, Response
 from ..follower.response import Responder
 from ..follower.restricted import Restricted
@@ -52,6 +53,10 @@ class Run:
         """Seconds, value and bound."""
         self.note = ""
         """Why a method that returns has left a gap."""
+        self.remark = self.advice = ""
+        """What the user should know whatever the end, and what may help if there is no proof."""
+        self.is_unattained = False
+        """Whether the bound may be only a limit of points, so that a small gap is no proof."""
         self.is_exhaustive = True
         """Whether a method that returns has ruled out every better point."""
         self.share_left: float | None = None
@@ -74,7 +79,7 @@ class Run:
 
     @cached_property
     def _responder(self) -> Responder:
-        return Responder(self.verifier)
+        return responder_for(self.verifier)
 
     @property
     def cutoff(self) -> float:
@@ -96,13 +101,19 @@ class Run:
         return min(self._bound, self.value, self._lowest_rejected)
 
     @property
+    def allowed_gap(self) -> float:
+        """Neither a large constant nor tiny units may widen the gap."""
+        units, value = self.problem.units, 0.0 if self.point is None else self.value
+        size = max(1.0, abs(units.to_user(value))) / abs(units.factor)
+        return self.gap * min(size, max(1.0, abs(value)))
+
+    @property
     def is_closed(self) -> bool:
         if self.point is None or self.assumptions:
             return False
-        # Neither a large constant nor tiny units may widen the gap.
-        units = self.problem.units
-        size = max(1.0, abs(units.to_user(self.value))) / abs(units.factor)
-        return self.value - self.bound <= self.gap * min(size, max(1.0, abs(self.value)))
+        if self.is_unattained and self.gap <= tolerances.GAP:
+            return self.value - self.bound <= min(self.allowed_gap, tolerances.FEASIBILITY / 4)
+        return self.value - self.bound <= self.allowed_gap
 
     def raise_bound(self, bound: float) -> None:
         """Record that no bilevel feasible point beats both `bound` and the incumbent."""

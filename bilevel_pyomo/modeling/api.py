@@ -24,7 +24,8 @@ from ..core.problem import BilevelProblem, Follower, Units
 from ..core.reformulation import Report
 from ..core.result import Result, Status
 from ..follower.completion import mended, respond_to, with_best_response
-from ..follower.verification import Verification, verify_point
+from ..follower.judges import verify_point
+from ..follower.verification import Verification
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.instance import read_instance
 from ..formats.solution import Values, read_values

@@ -39,6 +39,14 @@ class Product:
         return f"{self.first.name}*{self.second.name}"
 
 
+@dataclass(frozen=True, eq=False)
+class Term:
+    """An expression that is not quadratic, by the name of its constraint or objective."""
+
+    expression: Any
+    name: str
+
+
 class Expressions:
     """Sparse rows over the ids of variables and of products."""
 
@@ -88,7 +96,7 @@ class Names:
         self._containers: dict[int, str] = {}
 
     def of(self, member: Any) -> str:
-        index = None if isinstance(member, Product) else member.index()
+        index = None if isinstance(member, Product | Term) else member.index()
         if index.__class__ is not int:
             return member.name
         container = member.parent_component()

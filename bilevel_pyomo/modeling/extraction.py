@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,12 +16,12 @@ from ..core.clock import paced
 from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
-from ..presolve.convexity import check_followers
+from ..presolve.convexity import follower_obstacle, tie_obstacle
 from .duals import dual_rows, restricted_duals
 from .expressions import is_integer, shifted_sides
 from .generated import check_generated
 from .ownership import owners
-from .reader import Reader
+from .reader import BeyondQuadratic, Reader
 from .survey import Level, survey
 
 
@@ -65,10 +66,16 @@ class Extraction:
                 variable.set_value(float(min(max(value, lower), upper)), skip_validation=True)
 
 
-def extract(model: Any, second_objective: Any = None) -> Extraction:
-    """Read a Pyomo model into a problem, without changing the model."""
+def extract(model: Any, second_objective: Any = None, omits_terms: bool = False) -> Extraction:
+    """Read a Pyomo model into a problem, without changing the model.
+
+    With `omits_terms`, what is not quadratic in the leader is left out where the followers allow.
+    """
     with PauseGC():
-        return _Extractor(model, second_objective).extract()
+        if omits_terms:
+            with suppress(BeyondQuadratic):
+                return _Extractor(model, second_objective, True).extract()
+        return _Extractor(model, second_objective, False).extract()
 
 
 @dataclass(frozen=True)
@@ -98,11 +105,11 @@ class _UserOracle:
 
 
 class _Extractor:
-    def __init__(self, model: Any, second_objective: Any) -> None:
+    def __init__(self, model: Any, second_objective: Any, omits_terms: bool) -> None:
         self._model, self._survey = model, survey(model, second_objective)
         self._levels = self._survey.levels
-        self._second = second_objective
-        self._reader = Reader(self._levels)
+        self._second, self._omits_terms = second_objective, omits_terms
+        self._reader = Reader(self._levels, omits_terms)
 
     def extract(self) -> Extraction:
         reader = self._reader
@@ -112,8 +119,9 @@ class _Extractor:
         reader.include(restricted_duals(self._levels, reader))
         bounds = reader.read_bounds(level_of, self._survey.active_variables())
         variables, products = self._in_declared_order(), list(reader.products.values())
-        column_of = {id(each): column for column, each in enumerate(variables + products)}
-        names = list(map(reader.names.of, paced(variables + products)))
+        members = variables + products + reader.terms
+        column_of = {id(each): column for column, each in enumerate(members)}
+        names = list(map(reader.names.of, paced(members)))
         costs, units = reader.objectives.matrix(column_of, names), self._units(0)
         free = -math.inf, math.inf
         lower, upper = (
@@ -139,7 +147,7 @@ class _Extractor:
             integer=np.array(
                 [
                     *(is_integer(each) and not each.fixed for each in paced(variables)),
-                    *[False] * len(products),
+                    *[False] * (len(members) - len(variables)),
                 ],
                 dtype=bool,
             ),
@@ -166,7 +174,7 @@ class _Extractor:
         problem = BilevelProblem(
             program, units, followers, names, reader.rows.names, duals, None, omitted
         )
-        check_followers(problem)
+        problem = self._classified(problem, column_of)
         second = None
         if self._second is not None:
             units = self._units(-1, self._second)
@@ -181,6 +189,21 @@ class _Extractor:
             second,
             tuple(self._idle(bounds)),
         )
+
+    def _classified(self, problem: BilevelProblem, column_of: dict[int, int]) -> BilevelProblem:
+        """Make a `NonlinearProblem` of one that the methods for arrays cannot even verify."""
+        terms = self._reader.terms
+        reason = f"{terms[0].name} is neither linear nor quadratic" if terms else None
+        if (reason := reason or follower_obstacle(problem) or tie_obstacle(problem)) is None:
+            return problem
+        if self._omits_terms:
+            raise BeyondQuadratic(reason)
+        # A linear model imports neither.
+        from ..core.nonlinear.problem import NonlinearProblem
+        from .formulas import formula_of
+
+        formulas = {column_of[id(t)]: formula_of(t.expression, t.name, column_of) for t in terms}
+        return NonlinearProblem.of(problem, formulas, reason)
 
     def _idle(self, bounds: dict[int, tuple[float, float]]) -> Iterator[tuple[Any, float, float]]:
         duals = {id(dual) for level in self._levels[1:] for _, dual in level.block.dual_variables()}

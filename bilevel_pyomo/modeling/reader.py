@@ -5,16 +5,22 @@ from collections.abc import Iterable
 from typing import Any
 
 from pyomo.core import Var
-from pyomo.core.expr import identify_mutable_parameters, native_types, replace_expressions
+from pyomo.core.expr import (
+    identify_mutable_parameters,
+    identify_variables,
+    native_types,
+    replace_expressions,
+)
 from pyomo.core.expr.numeric_expr import MaxExpression, MinExpression
 
 from ..core.clock import checkpoint, paced
-from ..core.errors import ModelError, NotApplicableError
+from ..core.errors import ModelError
 from .expressions import (
     Expressions,
     Names,
     Product,
     Sides,
+    Term,
     has_numeric_bounds,
     misses,
     row_sides,
@@ -22,6 +28,10 @@ from .expressions import (
 )
 from .survey import Level
 from .terms import Terms, evaluated
+
+
+class BeyondQuadratic(Exception):
+    """Says why the followers of a model do not fit into arrays."""
 
 
 class Reader:
@@ -32,8 +42,9 @@ class Reader:
     `mentioned` their ids for each level.
     """
 
-    def __init__(self, levels: list[Level]) -> None:
-        self._levels = levels
+    def __init__(self, levels: list[Level], omits_terms: bool) -> None:
+        self._levels, self._omits_terms = levels, omits_terms
+        self.terms: list[Term] = []
         self.rows, self.objectives = Expressions(), Expressions()
         self.names = Names()
         self.constraints: list[Any] = []
@@ -164,7 +175,7 @@ class Reader:
     def _read(self, into: Expressions, level: int, expression: Any, name: str, source: Any) -> bool:
         """Read an expression into a new row.
 
-        False if the expression is not quadratic. It then leaves an empty row.
+        One that is not quadratic becomes a term. If those are omitted, it leaves an empty row.
         """
         original = expression
         if self.parameters and expression is not None:
@@ -174,6 +185,11 @@ class Reader:
         for variable in terms.absent:
             self.absent[id(variable)] = variable
             self.mentioned[level].add(id(variable))
+        if terms.nonlinear is not None and not self._omits_terms:
+            self._register(level, list(identify_variables(expression, include_fixed=False)))
+            self.terms.append(Term(expression, name))
+            into.add(name, [id(self.terms[-1])], Terms(0.0, 0.0, [], [1.0]))
+            return True
         for pair in terms.pairs:
             key = frozenset(self._register(level, pair))
             identities.append(id(self.products.setdefault(key, Product(*pair))))
@@ -181,10 +197,7 @@ class Reader:
             into.add(name, identities, terms)
             return True
         if level or self._is_decided(original):
-            raise NotApplicableError(
-                f"{name} has the term {str(terms.nonlinear.nonlinear_expr)[:200]}, which is neither"
-                " linear nor quadratic. Linearise it, or fix one of its variables."
-            )
+            raise BeyondQuadratic(f"{name} is neither linear nor quadratic")
         self._register(level, terms.nonlinear.nonlinear_vars)
         self.omitted.append(source)
         into.add(name, [], Terms(0.0, 0.0, [], []))

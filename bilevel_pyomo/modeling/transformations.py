@@ -48,7 +48,7 @@ class BilevelTransformation(Transformation):
             )
         if form in _PYOMO_FORMS:
             options, pair_form = options | {"complementarity": "sos1"}, form
-        extraction = extract(model)
+        extraction = extract(model, omits_terms=True)
         reformulated, refiner = reformulate(
             extraction.problem, self._method, options, pair_form == "gdp"
         )

@@ -5,24 +5,23 @@ from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import Matrix, entry_rows, rows_touching
-from ..core.errors import NotApplicableError
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem
 from ..core.program import Program
 
 
-def check_followers(problem: BilevelProblem) -> None:
-    """Refuse a follower whose own program is not linear, or convex quadratic and continuous."""
+def follower_obstacle(problem: BilevelProblem) -> str | None:
+    """Say why a follower's own program is neither linear, nor convex quadratic and continuous."""
     program, names = problem.high_point, problem.column_names
     if len(program.products) == 0:
-        return
+        return None
     matrix, rows = program.matrix, entry_rows(program.matrix)
     holders, owners = problem.row_owner[rows], problem.column_owner[problem.factors[matrix.indices]]
     is_own_product = problem.is_product[matrix.indices] & (owners == holders[:, None]).all(axis=1)
     for entry in np.flatnonzero(is_own_product & (holders >= 0)):
-        raise NotApplicableError(
+        return (
             f"{problem.row_names[rows[entry]]} is nonlinear in the follower's variables: it holds"
-            f" {names[matrix.indices[entry]]}. A follower's constraints must be linear in them."
+            f" {names[matrix.indices[entry]]}"
         )
     for follower in problem.followers:
         if not problem.is_product[follower.other_columns].any():
@@ -37,16 +36,28 @@ def check_followers(problem: BilevelProblem) -> None:
         term = f"{names[first]}**2" if first == second else f"{names[first]}*{names[second]}"
         if culprit is not None:
             shape = "concave" if follower.units.maximises else "convex"
-            raise NotApplicableError(
-                f"The objective of follower {follower.name} is not {shape} in its own variables,"
-                f" because of the term in {term}. Its optimum could not be certified: remove or"
-                " outweigh that term."
+            return (
+                f"the objective of follower {follower.name} is not {shape} in its own variables,"
+                f" because of the term in {term}"
             )
         if program.integer[follower.columns].any():
-            raise NotApplicableError(
-                f"Follower {follower.name} has integer variables and the quadratic term {term}."
-                " Make the variables continuous, or linearise the term."
+            return f"follower {follower.name} has integer variables and the quadratic term {term}"
+    return None
+
+
+def tie_obstacle(problem: BilevelProblem) -> str | None:
+    """Say why the worst tie of a pessimistic follower is not found by LPs, if so."""
+    program = problem.high_point
+    if problem.is_pessimistic and not problem.interaction:
+        held = np.append(
+            np.flatnonzero(program.cost), program.matrix[problem.coupling_rows].indices
+        )
+        is_curved = problem.is_product & problem.is_follower_column[problem.factors].all(axis=1)
+        for column in held[is_curved[held]]:
+            return (
+                f"the leader has the term {problem.column_names[column]} of a pessimistic follower"
             )
+    return None
 
 
 def convex_hessian(program: Program) -> Matrix | None:

@@ -121,7 +121,7 @@ class Attempt:
         if start is not None:
             try_start(run, start)
         if route.heuristic:
-            if run.problem is not forms.simplified:
+            if run.problem.nonlinearity or run.problem is not forms.simplified:
                 raise OptionError(
                     "Option heuristic needs a method that works on the linear problem."
                 )

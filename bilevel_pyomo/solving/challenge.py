@@ -16,6 +16,7 @@ from ..core import tolerances
 from ..core.arrays import Floats, Indices
 from ..core.clock import GRACE_SECONDS, Clock, Stopped
 from ..core.errors import NotApplicableError, SolverError
+from ..follower.judges import responder_for
 from ..follower.response import Responder
 from ..follower.verification import Verification, Verifier
 from ..subproblems.exact import ExactSolver
@@ -75,7 +76,7 @@ class Challenge:
         cutoff = (bound - units.constant) / units.factor
         with suppress(Stopped), clock.limited(max(self._seconds, _FIRST_DECISION_SECONDS)):
             try:
-                responder = Responder(self._verifier)
+                responder = responder_for(self._verifier)
                 columns = responder.decision_columns
                 decisions = self._decisions(columns, incumbent, start)
                 for decision in self._promising(decisions, columns, cutoff):

@@ -36,6 +36,8 @@ def search_first(plan: Plan, verifier: Verifier, start: Floats | None) -> Attemp
 
 def _effort(problem: BilevelProblem) -> Effort | None:
     program = problem.high_point
+    if problem.nonlinearity:
+        return "trivial"
     # The searches over integer followers get points from the responses that they need anyway.
     if program.width < _LEAST_WIDTH or program.integer[problem.follower_columns].any():
         return None

@@ -25,13 +25,14 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
     if standing.is_refuted:
         bound = problem.units.to_user(-math.inf)
         message = "A better verified point has refuted the bound, and no route gave another."
+    advice = "" if status in (Status.OPTIMAL, Status.INFEASIBLE) else run.advice
     result = replace(
         _without_point(plan, status, bound),
         method=attempt.method.name,
         backend=attempt.backend.name,
         assumptions=run.assumptions,
         statistics={**run.statistics, "refutations": standing.refutations},
-        message=" ".join(filter(None, [message, *standing.notes])),
+        message=" ".join(filter(None, [message, run.remark, advice, *standing.notes])),
         history=_history(standing),
     )
     best = standing.best
@@ -47,6 +48,7 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
         bound=bound,
         gap=relative_gap(best.objective, bound),
         follower_objectives=best.verification.follower_objectives,
+        regret=best.verification.regret,
         verified=True,
         values=problem.values_by_name(best.point),
         duals=_duals(plan, attempt.verifier, best.point),

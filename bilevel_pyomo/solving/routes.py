@@ -152,4 +152,4 @@ def _other_routes(first: Attempt) -> Iterator[Route]:
         for backend in filter(None, (other_solver(first.backend), first.backend)):
             yield replace(route, backends=[backend], has_fitted_units=has_fitted_units)
     if len(asked) > 1:
-        yield replace(route, methods=[each for each in methods if each is not first.method])
+        yield replace(route, methods=[each for each in methods if each.name != first.method.name])

@@ -9,7 +9,7 @@ from ..core.arrays import Floats
 from ..core.clock import Clock, Stopped
 from ..core.problem import BilevelProblem
 from ..core.result import Result
-from ..follower.verification import Verifier
+from ..follower.judges import verifier_for
 from .attempt import choose_attempt
 from .first_points import search_first
 from .plan import Plan, parse_plan
@@ -34,7 +34,7 @@ def read_and_solve(
         problem, start = read(plan.clock)
         start = start if plan.settings.warm_start else None
         with plan.clock.catching_ctrl_c(), plan.clock.pacing():
-            verifier = Verifier(problem, plan.route.backends[0], plan.request)
+            verifier = verifier_for(problem, plan.route.backends[0], plan.request)
             first = search_first(plan, verifier, start)
             standing = Standing(
                 choose_attempt(plan.route, verifier, plan.request, plan.settings.gap)

@@ -43,7 +43,7 @@ class Stall:
     def _other_route(self) -> Route | None:
         attempt, route = self._attempt, self._attempt.route
         # The searches over integer followers differ little, and their bounds move late.
-        if continuous_follower(attempt.forms):
+        if attempt.forms.scaled.nonlinearity or continuous_follower(attempt.forms):
             return None
         others = [
             each

@@ -40,6 +40,7 @@ def methods_for(name: str) -> list[Method]:
 
 def by_preference(candidates: list[Method], forms: Forms) -> list[Method]:
     """Put first the methods that declare themselves best for this problem."""
+    candidates = [each.suited_to(forms.scaled) for each in candidates]
     if len(candidates) == 1:
         return candidates
     return sorted(candidates, key=lambda method: -method.prospect(forms))
@@ -58,7 +59,8 @@ def choose(
     if len(candidates) > 1:
         parts = (f"{', '.join(names)}: {reason}." for reason, names in declining.items())
         raise NotApplicableError("\n  ".join(["No exact method applies to this model.", *parts]))
-    usable = [each.name for each in methods_for("auto") if not each.refusal(forms, backends, {})]
+    others = (each.suited_to(forms.scaled) for each in methods_for("auto"))
+    usable = [each.name for each in others if not each.refusal(forms, backends, {})]
     remedy = f" Use method {' or '.join(map(repr, usable))}." if usable else ""
     raise NotApplicableError(
         f"Method {candidates[0].name!r} declines this model: {reason}.{remedy}"

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..core.arrays import Floats
 from ..core.errors import SolverError
-from ..follower.response import Responder
+from ..follower.judges import responder_for
 from ..methods.run import Run
 
 
@@ -17,7 +17,7 @@ def try_start(run: Run, start: Floats) -> None:
         if run.problem.is_linear:
             _complete_linear(run, run.coordinates.from_user(start))
             return
-        responder = Responder(run.verifier)
+        responder = responder_for(run.verifier)
         columns = responder.decision_columns
         if len(columns) and np.isfinite(start[columns]).all():
             decision = run.verifier.problem.high_point.rounded(np.nan_to_num(start))

@@ -11,4 +11,5 @@ METHOD = Method(
     problem=lambda forms, _: forms.scaled,
     caveat=lambda _: "it is a heuristic",
     is_heuristic=True,
+    nonlinear={},
 )

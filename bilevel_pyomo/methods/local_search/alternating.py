@@ -50,6 +50,7 @@ class Alternation:
         problem, program = points.problem, points.problem.high_point
         return not (
             problem.is_pessimistic
+            or problem.nonlinearity
             or program.integer[problem.follower_columns].any()
             or program.integer[points.columns].all()
             or problem.is_product[program.matrix.indices].any()

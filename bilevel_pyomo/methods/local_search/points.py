@@ -9,7 +9,7 @@ from ...core import tolerances
 from ...core.arrays import Floats, rows_touching, selection
 from ...core.builder import Builder
 from ...core.errors import SolverError
-from ...follower.response import Responder
+from ...follower.judges import responder_for
 from ...subproblems.exact import ExactSolver
 from ..run import Run
 
@@ -20,7 +20,7 @@ class Points:
     def __init__(self, run: Run, seed: int = 0) -> None:
         self._run, self.random, verifier = run, np.random.default_rng(seed), run.verifier
         self.verifier, self.problem = verifier, verifier.scaled
-        self.responder = Responder(verifier)
+        self.responder = responder_for(verifier)
         self.columns = self.responder.decision_columns
         self.best: Floats | None = None
         self.value = math.inf

@@ -10,6 +10,7 @@ from ...core.arrays import Floats
 from ...core.errors import NotApplicableError
 from ...follower.ties import Ties
 from ..forms import Forms
+from ..nonlinear import answerable
 from ..run import Run
 from .improvement import improve_continuous, improve_integer
 from .points import Points
@@ -28,6 +29,8 @@ class LocalSearchOptions:
 def searchable_ties(forms: Forms) -> str | None:
     """Require followers whose response to a decision can be worked out."""
     problem = forms.scaled
+    if problem.nonlinearity:
+        return answerable(forms)
     if problem.interaction and problem.high_point.integer[problem.follower_columns].any():
         return f"integer followers depend on each other ({problem.interaction})"
     if problem.is_pessimistic and len(problem.duals):

@@ -37,7 +37,9 @@ class Swaps:
         self._estimates: dict[bytes, float] = {}
         self._face: tuple[Program, Program] | None = None
         self._view: FollowerView | None = None
-        is_curved = any(each.is_curved for each in points.verifier.followers)
+        is_curved = problem.nonlinearity or any(
+            each.is_curved for each in points.verifier.followers
+        )
         if not (is_curved or problem.interaction or len(problem.duals) or problem.is_pessimistic):
             self._view = FollowerView(problem, _as_one(points))
 

@@ -1,8 +1,24 @@
 """`method="value_function"`: outer loops that approximate the follower's value function."""
 
-from ..declaration import Method
-from .solve import ValueFunctionOptions, caveat, obstacle, solve_by_value_function
+from ..declaration import Method, Prospect
+from ..nonlinear import global_solver
+from .solve import (
+    ValueFunctionOptions,
+    caveat,
+    discretises,
+    obstacle,
+    problem_for,
+    solve_by_value_function,
+)
 
 METHOD = Method(
-    "value_function", solve_by_value_function, obstacle, ValueFunctionOptions, caveat=caveat
+    "value_function",
+    solve_by_value_function,
+    obstacle,
+    ValueFunctionOptions,
+    needs=lambda forms: global_solver(forms) if discretises(forms) else set(),
+    problem=problem_for,
+    caveat=caveat,
+    prospect=lambda forms: Prospect.LAST if discretises(forms) else Prospect.USUAL,
+    nonlinear={},
 )

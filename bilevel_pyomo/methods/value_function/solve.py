@@ -2,15 +2,17 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from ...core import tolerances
+from ...core.problem import BilevelProblem
 from ...core.program import Program
 from ...presolve.bounds import propagate
 from ...presolve.structure import leader_interest
 from ..forms import Forms
+from ..nonlinear import answerable, discretise, levels_of
 from ..relaxation import bounded_relaxation, unbounded_column
 from ..requirements import (
     bounded_linking,
@@ -33,26 +35,57 @@ class ValueFunctionOptions:
     """The options of the method `value_function`."""
 
     follower_fixing: bool = True
-    variant: Literal["auto", "responses", "upper", "lower", "separable", "one_row"] = "auto"
+    variant: Literal[
+        "auto", "responses", "upper", "lower", "separable", "one_row", "discretisation"
+    ] = "auto"
     epsilon: float = tolerances.EPSILON
 
 
 def obstacle(forms: Forms, options: ValueFunctionOptions) -> str | None:
     """Say why the chosen variant declines the problem, if it does."""
-    return linearisable(forms) or first_obstacle(_CHECKS[_variant(forms, options)], forms)
+    if (variant := _variant(forms, options)) == "discretisation":
+        return answerable(forms)
+    return (
+        forms.scaled.nonlinearity or linearisable(forms) or first_obstacle(_CHECKS[variant], forms)
+    )
+
+
+def discretises(forms: Forms) -> bool:
+    """Whether the variants for linear problems leave this one to adaptive discretisation."""
+    if forms.scaled.nonlinearity or linearisable(forms):
+        return True
+    return bool(optimistic(forms) and integer_linking(forms))
+
+
+def problem_for(forms: Forms, options: ValueFunctionOptions) -> BilevelProblem:
+    return forms.scaled if _variant(forms, options) == "discretisation" else forms.simplified
 
 
 def caveat(forms: Forms) -> str | None:
     """Say why the default variant may not be exact for the problem, if so."""
-    if _variant(forms, ValueFunctionOptions()) != "upper" or continuous_follower(forms) is None:
+    problem, variant = forms.scaled, _variant(forms, ValueFunctionOptions())
+    if variant == "discretisation":
+        is_open = not problem.high_point.integer[problem.linking_columns].all() and any(
+            part.is_pessimistic or ((part.integer or not part.is_convex) and _has_moving_rows(part))
+            for part in levels_of(forms).parts
+        )
+    else:
+        is_open = variant == "upper" and continuous_follower(forms) is not None
+    if not is_open:
         return None
     return "with continuous linking variables the optimum may not exist; it gets within epsilon"
+
+
+def _has_moving_rows(part: Any) -> bool:
+    return any(not row.formula.columns.issubset(part.columns) for row in part.rows)
 
 
 def solve_by_value_function(run: Run, forms: Forms, options: ValueFunctionOptions) -> None:
     """Solve the run's problem by the chosen variant."""
     variant = _variant(forms, options)
-    if variant == "separable":
+    if variant == "discretisation":
+        discretise(run, options.epsilon)
+    elif variant == "separable":
         _solve_separately(run)
     elif variant == "upper":
         relaxation = propagate(run.problem.high_point)
@@ -90,6 +123,8 @@ def _solve_separately(run: Run) -> None:
 def _variant(forms: Forms, options: ValueFunctionOptions) -> str:
     if options.variant != "auto":
         return options.variant
+    if discretises(forms):
+        return "discretisation"
     if _shares_objective(forms) is None:
         return "separable"
     return (

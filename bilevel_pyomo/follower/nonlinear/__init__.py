@@ -1,0 +1,1 @@
+"""What the followers of a nonlinear problem do at one decision."""

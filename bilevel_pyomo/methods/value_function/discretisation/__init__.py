@@ -1,0 +1,1 @@
+"""Adaptive discretisation: the variant of `value_function` for a problem of any class."""

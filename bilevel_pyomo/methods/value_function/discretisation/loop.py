@@ -1,0 +1,210 @@
+"""Solve the master, answer its decision, and pool the responses, until the bound meets a point."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from ....core import tolerances
+from ....core.arrays import Floats
+from ....core.errors import NotApplicableError, SolverError
+from ....core.nonlinear.problem import NonlinearProblem
+from ....core.nonlinear.program import NonlinearProgram
+from ....follower.nonlinear.ties import Faces
+from ....follower.nonlinear.verification import NonlinearVerifier
+from ....presolve.nonlinear.levels import Levels
+from ....reformulations.nonlinear.master import Master
+from ....reformulations.nonlinear.pessimism import add_worst_cases
+from ....subproblems.nonlinear import Bounded, NonlinearSolver
+from ...local_search.beside import Beside
+from ...run import Run
+from .pooling import Pool
+from .remarks import bounds_remark, domain_remark
+
+# Where the master has no bound, points are sought in these boxes.
+_BOXES = 1e2, 1e4, 1e6
+_FIRST_MARGIN, _LEAST_MARGIN = 1e-4, 5e-7
+# A master that lacks a known cut is given up after so many nodes, and after more the next time.
+_FIRST_PATIENCE, _PATIENCE_GROWTH = 20, 1.2
+
+
+class _Outdated(Exception):
+    """Ends the search of a master that has since gained cuts."""
+
+
+class Discretisation:
+    """`epsilon` is how near an infimum that is not attained should be approached."""
+
+    def __init__(self, run: Run, epsilon: float) -> None:
+        self._run, self._epsilon = run, epsilon / abs(run.problem.units.factor)
+        quick, verifier = (
+            NonlinearSolver(run.backend, replace(run.request, quick=True)),
+            run.verifier,
+        )
+        if isinstance(verifier, NonlinearVerifier) and verifier.scaled is run.problem:
+            self._faces = verifier.faces
+        else:
+            self._faces = Faces(Levels(run.problem), quick)
+        self._levels, self._width = self._faces.levels, run.problem.high_point.width
+        self._solver = NonlinearSolver(run.backend, replace(run.request, is_lean=True))
+        remark, self._claims_bound = domain_remark(self._levels, quick)
+        run.remark, run.advice, run.is_exhaustive = remark, bounds_remark(self._levels), False
+        self._master = Master(self._levels, quick)
+        add_worst_cases(self._master)
+        self._pool, self._beside = Pool(self._master, quick), Beside(run, np.arange(self._width))
+        self._patience, self._nodes = float(_FIRST_PATIENCE), 0
+
+    def solve(self) -> None:
+        run, master = self._run, self._master
+        self._descend()
+        found = self._converge(lambda: master.with_margin(0.0), 0.0, self._claims_bound)
+        for size in _BOXES:
+            if found.bound > -math.inf:
+                break
+            cuts = run.statistics["cuts"]
+            self._converge(lambda size=size: _boxed(master.with_margin(0.0), size), 0.0, False)  # type: ignore[misc]
+            if run.statistics["cuts"] > cuts:
+                found = self._converge(lambda: master.with_margin(0.0), 0.0, self._claims_bound)
+        if master.is_open and found.point is not None:
+            self._approach_infimum()
+        if not (found.is_finished and found.bound > -math.inf):
+            self._beside.improve_thoroughly()
+        run.note = run.note or _why_open(found, self._claims_bound)
+
+    def _descend(self) -> None:
+        """Improve the incumbent by a local solve of the master."""
+        run, program = self._run, self._master.with_margin(0.0)
+        if run.point is None or run.problem.is_pessimistic:
+            return
+        if all(program.integer[column] for column in run.problem.linking_columns):
+            return
+        if all(part.continuous for part in self._levels.parts):
+            with suppress(SolverError, NotApplicableError):
+                found = self._solver.local_optimum(program, run.point)
+                run.answer(self._completed(found), is_counted_on=False)
+
+    def _approach_infimum(self) -> None:
+        """Find points that violate by a margin what they must, and rule out limits of none."""
+        run, master, margin, has_witness = self._run, self._master, _FIRST_MARGIN, False
+        run.is_unattained = True
+        while True:
+            cuts = run.statistics["cuts"]
+            self._converge(lambda margin=margin: master.with_margin(margin), margin, False)  # type: ignore[misc]
+            distance = run.value - run.bound
+            if distance > self._epsilon and (not has_witness or run.statistics["cuts"] > cuts):
+                has_witness = True
+                witnessed = lambda: master.with_witness(tolerances.SAFE_MARGIN)  # noqa: E731
+                self._converge(witnessed, 0.0, self._claims_bound)
+                distance = run.value - run.bound
+            if distance <= self._epsilon or margin <= _LEAST_MARGIN:
+                break
+            margin = max(margin * min(self._epsilon / distance / 2, 0.5), _LEAST_MARGIN)
+        if math.isfinite(distance):
+            run.note = (
+                "The optimum may not be attained. This point is within"
+                f" {distance * abs(run.problem.units.factor):.3g} of the bound."
+            )
+
+    def _converge(
+        self, make: Callable[[], NonlinearProgram], margin: float, is_relaxation: bool
+    ) -> Bounded:
+        """Solve a form of the master until its optimum brings neither a cut nor a better point."""
+        run = self._run
+        while True:
+            run.statistics["rounds"] += 1
+            cuts, value = run.statistics["cuts"], run.value
+            with suppress(_Outdated):
+                found = self._solve(make(), margin, is_relaxation)
+                if found.point is not None:
+                    self._settle(found.point, margin)
+                if is_relaxation:
+                    run.raise_bound(found.bound)
+                is_new = found.is_finished and is_relaxation and run.value < value
+                if found.point is None or (run.statistics["cuts"] == cuts and not is_new):
+                    return found
+
+    def _solve(self, program: NonlinearProgram, margin: float, is_relaxation: bool) -> Bounded:
+        run, cuts, earlier = self._run, self._run.statistics["cuts"], self._solver.nodes
+
+        def on_node(nodes: int, relaxed: Callable[[], Floats] | None) -> float:
+            if run.statistics["cuts"] > cuts and nodes > self._patience:
+                self._patience *= _PATIENCE_GROWTH
+                raise _Outdated
+            return self._beside.on_node(earlier + nodes, relaxed)
+
+        def on_point(point: Floats) -> None:
+            with suppress(SolverError):
+                self._settle(point, margin)
+
+        on_bound = run.raise_bound if is_relaxation else None
+        try:
+            return self._solver.solve(
+                program, run.value, run.allowed_gap / 2, on_point, on_bound, on_node
+            )
+        finally:
+            run.statistics["nodes"] = self._solver.nodes
+
+    def _settle(self, point: Floats, margin: float) -> None:
+        """Offer what is feasible at the point's decision, and pool what shows that it is not."""
+        run, faces, objective = self._run, self._faces, self._levels.objective
+        answered = point = self._completed(point)
+        if run.cannot_improve(objective.at(point)):
+            return
+        is_optimal = True
+        for each in faces.programs:
+            regret = each.regret(point)
+            run.statistics["follower_solves"] += 1
+            if regret.response is None:
+                return
+            if not regret.is_optimal:
+                run.statistics["cuts"] += self._pool.add_better(
+                    each, point, regret.response, margin
+                )
+            if not regret.is_optimal or each.is_near(point, regret.response, tolerances.CLEAR):
+                answered = answered.copy()
+                answered[each.part.columns] = regret.response[each.part.columns]
+            is_optimal &= regret.is_optimal
+        if faces.hostile:
+            answered = self._worst(answered, margin if is_optimal else None)
+        is_kept = run.try_point(self._completed(answered))
+        if is_optimal and run.value - objective.at(point) > run.allowed_gap / 4:
+            is_kept |= run.try_point(point)
+        if not is_kept and not run.cannot_improve(objective.at(answered)):
+            with suppress(NotApplicableError):
+                run.answer(point, is_counted_on=False)
+
+    def _worst(self, point: Floats, margin: float | None) -> Floats:
+        """The pessimistic followers' worst tie. With a margin, it is pooled if it matters."""
+        faces, objective = self._faces, self._levels.objective
+        worst = faces.worst(point, objective, faces.hostile)
+        if margin is not None:
+            ties = [tie for _, tie in faces.threats(point, faces.hostile)]
+            for tie in (each for each in [worst, *ties] if np.isfinite(each).all()):
+                self._run.statistics["cuts"] += self._pool.add_worse(
+                    faces.hostile, point, tie, margin
+                )
+        return worst if np.isfinite(worst).all() else point
+
+    def _completed(self, point: Floats) -> Floats:
+        problem = self._run.problem
+        point = problem.high_point.rounded(point[: self._width])
+        return problem.with_terms(point) if isinstance(problem, NonlinearProblem) else point
+
+
+def _boxed(program: NonlinearProgram, size: float) -> NonlinearProgram:
+    centre = program.rounded(np.empty(0))
+    program.lower = np.maximum(program.lower, centre - size).tolist()
+    program.upper = np.minimum(program.upper, centre + size).tolist()
+    return program
+
+
+def _why_open(found: Bounded, claims_bound: bool) -> str:
+    if not claims_bound:
+        return "Optimality is not proved."
+    if found.bound == -math.inf:
+        return "The relaxation has no bound, so the model may be unbounded."
+    if not found.is_finished:
+        return "The global solver's bound has stopped moving."
+    return "No response cuts the relaxation's optimum off, and it is not bilevel feasible."
