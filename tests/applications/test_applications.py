@@ -7,9 +7,17 @@ import networkx as nx
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import linprog
 
 import bilevel_pyomo as bp
-from bilevel_pyomo.applications import gene_stacking, generators, knapsack, networks, sensors
+from bilevel_pyomo.applications import (
+    gene_stacking,
+    generators,
+    knapsack,
+    networks,
+    sensors,
+    wireless,
+)
 
 
 def subsets(items, most):
@@ -255,3 +263,48 @@ def test_an_oracle_replaces_the_solver_and_cannot_make_a_wrong_answer_optimal():
         result = with_oracle(unusable)
         assert (result.status, result.objective) == ("optimal", -6)
     assert with_oracle(lambda y, x: [(y, 9)]).status == "unknown"
+
+
+def best_wireless_value(network, price, sizes, limit, most):
+    """Try every size on every link, and all powers, with the error rate as the model states it."""
+
+    def least_power(links, chosen):
+        def is_clear(powers):
+            for (i, j), size, power in zip(links, chosen, powers, strict=True):
+                heard = sum(network.gain(k, j) * p for (k, _), p in zip(links, powers, strict=True))
+                sinr = (signal := network.gain(i, j) * power) / (network.noise + heard - signal)
+                if size > 1 and math.erfc(math.sqrt(sinr) * math.sin(math.pi / size)) > limit:
+                    return False
+            return True
+
+        powers = itertools.product(range(most + 1), repeat=len(links))
+        return min(map(sum, filter(is_clear, powers)), default=math.inf)
+
+    options = [
+        [(c, least_power(links, c)) for c in itertools.product((1, *sizes), repeat=len(links))]
+        for links in network.schedule
+    ]
+    links = [link for slot in network.schedule for link in slot]
+    graph, best = nx.DiGraph(links), -math.inf
+    paths = [path for flow in network.flows for path in nx.all_simple_edge_paths(graph, *flow)]
+    loads = [[link in path for path in paths] for link in links]
+    for choice in itertools.product(*([o for o in each if o[1] < math.inf] for each in options)):
+        bits = [math.log2(size) / len(choice) for sizes, _ in choice for size in sizes]
+        throughput = -linprog([-1] * len(paths), loads, bits).fun
+        best = max(best, throughput - price * sum(power for _, power in choice))
+    return best
+
+
+@pytest.mark.parametrize("seed", [0, 1, 3, 4])
+def test_wireless_throughput_against_power(seed):
+    network, price = wireless.random_network(7, 2, seed), (0.004, 0.03)[seed % 2]
+    result = bp.solve(wireless.throughput_against_power(network, price, (2, 4), 0.02, 4))
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(best_wireless_value(network, price, (2, 4), 0.02, 4))
+    assert result.objective > 0
+
+
+def test_a_wireless_slot_cannot_use_a_node_twice():
+    network = wireless.Network([(0, 0), (0, 1), (1, 1)], [[(0, 1), (1, 2)]], [(0, 2)])
+    with pytest.raises(bp.ModelError, match="different nodes"):
+        wireless.throughput_against_power(network)
