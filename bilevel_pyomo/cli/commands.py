@@ -11,7 +11,7 @@ from ..analysis.description import describe_problem
 from ..analysis.explanation import explain_problem
 from ..core.arrays import Floats
 from ..core.clock import Clock
-from ..core.errors import NotApplicableError, OptionError
+from ..core.errors import OptionError
 from ..core.problem import BilevelProblem
 from ..follower.completion import with_best_response
 from ..follower.judges import verify_point
@@ -74,11 +74,7 @@ def verify(given: Namespace) -> int:
         )
     if point is None:
         raise OptionError("An MPS file holds no values. Name a solution file after it.")
-    for name in loaded.problem.omitted:
-        raise NotApplicableError(
-            f"{name} is neither linear nor quadratic. Use bp.verify in Python."
-        )
-    report = verify_point(loaded.problem, point, given.backend, given.worst_case)
+    report = verify_point(loaded.problem, loaded.completed(point), given.backend, given.worst_case)
     _show(given, {"verified": bool(report), **asdict(report)}, str(report))
     return 0 if report else 1
 

@@ -21,6 +21,7 @@ class Loaded:
     problem: BilevelProblem
     point: Floats | None
     restated: Callable[[Result, Floats | None], Result] = lambda result, _: result
+    completed: Callable[[Floats], Floats] = lambda point: point
 
 
 def load(path: Path, aux: Path | None, relax: bool, clock: Clock | None = None) -> Loaded:
@@ -40,7 +41,9 @@ def load(path: Path, aux: Path | None, relax: bool, clock: Clock | None = None) 
         with clock.pacing():
             extraction = extract(model)
         restated = partial(restated_result, extraction)
-        loaded = Loaded(extraction.problem, extraction.current_point(), restated)
+        loaded = Loaded(
+            extraction.problem, extraction.current_point(), restated, extraction.completed
+        )
     else:
         with clock.pacing():
             loaded = Loaded(read_instance(path, aux), None)

@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from .arrays import Floats, Indices, Mask, entry_rows, rows_touching
+from .errors import NotApplicableError
 from .program import Program
 
 
@@ -83,6 +84,8 @@ class BilevelProblem:
     column_units: Floats | None = None
     nonlinearity: str | None = None
     """What makes it a `NonlinearProblem`, which the methods for arrays decline."""
+    auxiliary: tuple[int, ...] = ()
+    """The columns that the user did not write, and whose values follow from the others."""
 
     @cached_property
     def column_owner(self) -> Indices:
@@ -205,12 +208,18 @@ class BilevelProblem:
     def values_by_name(self, point: Floats) -> dict[str, float]:
         """The point's values by column name.
 
-        Products are left out, as are any columns past the problem's own.
+        Products and auxiliary columns are left out, as are any columns past the problem's own.
         """
-        columns = np.flatnonzero(~self.is_product).tolist()
+        columns = np.setdiff1d(np.flatnonzero(~self.is_product), self.auxiliary).tolist()
         return {self.column_names[column]: float(point[column]) for column in columns}
 
     def relaxed(self) -> BilevelProblem:
         """The problem with no integrality at either level. It bounds nothing."""
         program = self.high_point
         return replace(self, high_point=program.but(integer=np.zeros(program.width, dtype=bool)))
+
+
+def refuse_nonlinear(problem: BilevelProblem, consequence: str) -> None:
+    """Decline a nonlinear problem, with the name of what makes it one."""
+    if problem.nonlinearity:
+        raise NotApplicableError(f"The model is nonlinear: {problem.nonlinearity}. {consequence}.")

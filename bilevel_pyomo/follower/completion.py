@@ -21,7 +21,7 @@ def respond_to(
     with clock.raising_on_ctrl_c():
         verifier = verifier_for(problem, backends_for(backend)[0], Request(clock))
         responder = responder_for(verifier)
-        for column in np.flatnonzero(responder.is_leaders & ~np.isfinite(point)):
+        for column in responder.given_columns[~np.isfinite(point[responder.given_columns])]:
             raise ModelError(
                 f"{problem.column_names[column]} has no value. The followers answer the leader's"
                 " decision, so give each of the leader's variables a value."

@@ -50,12 +50,20 @@ class Responder:
         columns = np.union1d(problem.linking_columns, problem.high_point.products[:, 1:])
         return columns[self.is_leaders[columns]]
 
+    @cached_property
+    def given_columns(self) -> Indices:
+        """The leader's columns, but for the auxiliary ones that may depend on the response."""
+        own = np.setdiff1d(np.flatnonzero(self.is_leaders), self._problem.auxiliary)
+        return np.union1d(
+            own, self._problem.linking_columns[self.is_leaders[self._problem.linking_columns]]
+        )
+
     def outcome(self, point: Floats) -> Floats | None:
         """The response to all of the leader's values; None if some follower has no optimum.
 
         If every optimal response breaks a row of the leader's, it is one of them all the same.
         """
-        columns = np.flatnonzero(self.is_leaders)
+        columns = self.given_columns
         answered = self._answered(point)
         if answered is None:
             return None

@@ -20,7 +20,7 @@ from ..core.arrays import Floats
 from ..core.clock import Clock, Stopped
 from ..core.errors import ModelError, NotApplicableError, OptionError
 from ..core.options import parse_options
-from ..core.problem import BilevelProblem, Follower, Units
+from ..core.problem import BilevelProblem, Follower, Units, refuse_nonlinear
 from ..core.reformulation import Report
 from ..core.result import Result, Status
 from ..follower.completion import mended, respond_to, with_best_response
@@ -31,12 +31,12 @@ from ..formats.instance import read_instance
 from ..formats.solution import Values, read_values
 from ..solving.plan import Settings
 from ..solving.reformulate import reformulate
-from ..solving.solve import read_and_solve, solve_problem
+from ..solving.solve import solve_problem
 from ..subproblems.exact import ExactSolver
 from .construction import bilevel_model
-from .evaluation import restated_result, restated_verification
+from .evaluation import restated_verification
 from .extraction import Extraction, extract
-from .survey import leader_maximises
+from .solving import extract_bilevel, solve_model
 from .transformations import reformulation, with_named_big_m
 from .transformed import find_transformed
 
@@ -57,22 +57,13 @@ def solve(
     `time_limit` is in seconds and covers everything. It and Ctrl-C both return the best point
     and a valid bound. `tee` shows progress on standard error. `options` belong to the method.
     """
-    extractions: list[Extraction] = []
-
-    def read_model(clock: Clock) -> tuple[BilevelProblem, Floats]:
-        with clock.pacing():
-            extractions.append(_extract_bilevel(model))
-        return extractions[0].problem, extractions[0].current_point()
-
     given = {"time_limit": time_limit, "gap": gap, "threads": threads, "tee": tee}
     given |= {"load_solution": load_solution, **with_named_big_m(options)}
-    result, point = read_and_solve(
-        read_model, method, backend, given, lambda: leader_maximises(model)
-    )
-    if load_solution and point is not None:
-        extractions[0].load(point)
-        _load_duals(extractions[0], result.duals)
-    return result if point is None else restated_result(extractions[0], result, point)
+    result, point, extraction = solve_model(model, method, backend, given)
+    if load_solution and point is not None and extraction is not None:
+        extraction.load(point)
+        _load_duals(extraction, result.duals)
+    return result
 
 
 def verify(model: Any, backend: str | Backend = "auto", worst_case: bool = False) -> Verification:
@@ -99,12 +90,14 @@ def respond(model: Any, backend: str | Backend = "auto") -> Verification:
     if point is not None:
         extraction.load(point)
         _load_duals(extraction, duals)
+        if extraction.additions is not None:
+            return _verify(extraction, backend, worst_case=False)
     return restated_verification(extraction, report)
 
 
 def describe(model: Any, backend: str | Backend = "auto") -> Description:
     """Sizes, the structure found, and for each method whether it is exact here or why not."""
-    return describe_problem(_extract_bilevel(model).problem, backend)
+    return describe_problem(extract_bilevel(model).problem, backend)
 
 
 def explain(
@@ -112,7 +105,7 @@ def explain(
 ) -> Explanation:
     """Why the model is infeasible, in its own component names."""
     parse_options(Settings, {"time_limit": time_limit}, "explain")
-    return explain_problem(lambda: _extract_bilevel(model).problem, backend, time_limit)
+    return explain_problem(lambda: extract_bilevel(model).problem, backend, time_limit)
 
 
 def frontier(
@@ -143,6 +136,7 @@ def frontier(
     except Stopped:
         return Frontier((), Status.TIME_LIMIT, complete=False)
     problem, second = extraction.problem, extraction.second_objective
+    refuse_nonlinear(problem, "A frontier needs a linear or quadratic one")
     if second is None or not second[0].any():
         raise ModelError("The second objective must be linear or quadratic, and hold a variable.")
     if not problem.followers:
@@ -181,7 +175,7 @@ def write(
         raise OptionError(
             f"Option {next(iter(options))!r} needs a method: the pair has no options."
         )
-    problem = _extract_bilevel(model).problem
+    problem = extract_bilevel(model).problem
     if method is None:
         write_pair(problem, Path(path))
         return None
@@ -219,6 +213,7 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
         # A solver leaves out a variable that no row holds.
         point = np.where(np.isnan(point), problem.high_point.rounded(np.zeros(len(point))), point)
         values = Values(point, lacks_follower=not transformed.has_follower)
+    values = replace(values, point=extraction.completed(values.point))
     needs_response = respond or values.lacks_follower
     extraction.load(with_best_response(problem, values.point) if needs_response else values.point)
     report = _verify(extraction, "auto", worst_case=False)
@@ -229,15 +224,6 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
                 extraction.load(exact)
                 report = _verify(extraction, "auto", worst_case=False)
     return report
-
-
-def _extract_bilevel(model: Any) -> Extraction:
-    if find_transformed(model) is not None:
-        raise ModelError(
-            "The model has been transformed into a single-level one. Give it to an ordinary solver,"
-            " or pass the original here."
-        )
-    return extract(model)
 
 
 def _extract_any(model: Any) -> Extraction:

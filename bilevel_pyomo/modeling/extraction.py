@@ -1,10 +1,11 @@
 """Read a Pyomo model once, into a `BilevelProblem`. The model is not changed."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pyomo.common.gc_manager import PauseGC
@@ -16,13 +17,17 @@ from ..core.clock import paced
 from ..core.errors import ModelError, NotApplicableError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
+from ..presolve.bounds import propagate
 from ..presolve.convexity import follower_obstacle, tie_obstacle
 from .duals import dual_rows, restricted_duals
 from .expressions import is_integer, shifted_sides
 from .generated import check_generated
 from .ownership import owners
-from .reader import BeyondQuadratic, Reader
-from .survey import Level, survey
+from .reader import BeyondQuadratic, HasCases, Reader
+from .survey import Level, Survey, survey
+
+if TYPE_CHECKING:
+    from .components.additions import Additions, Bounds
 
 
 @dataclass(frozen=True)
@@ -45,6 +50,8 @@ class Extraction:
     second_objective: tuple[Floats, Units] | None
     idle: tuple[tuple[Any, float, float], ...] = ()
     """The variables that expressions hold only with zero coefficients, and their bounds."""
+    additions: "Additions | None" = None
+    """What stands in for disjunctions and the like."""
 
     def current_point(self) -> Floats:
         """The model's current values as a point. NaN stands for a variable without a value."""
@@ -52,7 +59,22 @@ class Extraction:
         point[: len(self.variables)] = np.array(
             [each.value for each in self.variables], dtype=float
         )
-        return point
+        booleans = self.additions.booleans if self.additions else ()
+        truths = {
+            id(b): math.nan if each.value is None else float(each.value) for each, b in booleans
+        }
+        return self.completed(point, truths)
+
+    def completed(self, point: Floats, given: dict[int, float] | None = None) -> Floats:
+        """The point with the added variables worked out from the user's."""
+        if self.additions is None:
+            return point
+        keys = list(map(id, self.variables))
+        values = defaultdict(float, zip(keys, point.tolist(), strict=False))
+        values |= given or {}
+        for definition in self.additions.definitions:
+            definition(values)
+        return np.append([values[key] for key in keys], point[len(keys) :])
 
     def load(self, point: Floats) -> None:
         for variable, value in zip(self.variables, point.tolist(), strict=False):
@@ -64,18 +86,53 @@ class Extraction:
                 value = variable.value or 0.0
                 value = round(value) if variable.is_integer() else value
                 variable.set_value(float(min(max(value, lower), upper)), skip_validation=True)
+        if self.additions is not None:
+            for boolean, binary in self.additions.booleans:
+                boolean.set_value(None if binary.value is None else binary.value > 0.5)
+            for fill in self.additions.fillers if np.isfinite(point).all() else ():
+                fill()
 
 
-def extract(model: Any, second_objective: Any = None, omits_terms: bool = False) -> Extraction:
+def extract(
+    model: Any, second_objective: Any = None, omits_terms: bool = False, margin: float = 0.0
+) -> Extraction:
     """Read a Pyomo model into a problem, without changing the model.
 
     With `omits_terms`, what is not quadratic in the leader is left out where the followers allow.
+    A strict inequality on continuous variables must hold by the `margin`.
     """
-    with PauseGC():
+
+    def read(additions: "Additions | None") -> Extraction:
         if omits_terms:
             with suppress(BeyondQuadratic):
-                return _Extractor(model, second_objective, True).extract()
-        return _Extractor(model, second_objective, False).extract()
+                return _Extractor(model, found, second_objective, True, additions).extract()
+        return _Extractor(model, found, second_objective, False, additions).extract()
+
+    with PauseGC():
+        found = survey(model, second_objective)
+        if not any(level.components for level in found.levels):
+            with suppress(HasCases):
+                return read(None)
+        from .components.lowering import lowered  # A plain model does without it.
+
+        extraction = read(additions := lowered(found, ({}, {}), margin))
+        if not additions.lacks_bounds:
+            return extraction
+        return read(lowered(found, _implied_bounds(extraction), margin))
+
+
+def _implied_bounds(extraction: Extraction) -> "Bounds":
+    """Bounds from all rows, and bounds on the followers' variables from their own rows."""
+    problem, program = extraction.problem, extraction.problem.high_point
+    is_theirs = problem.is_follower_row & (problem.interaction is None)
+    whole, own = (
+        propagate(each) or program for each in (program, program.enforcing_only(is_theirs))
+    )
+    keys = list(enumerate(map(id, extraction.variables)))
+    return (
+        {key: (whole.lower[j], whole.upper[j]) for j, key in keys},
+        {key: (own.lower[j], own.upper[j]) for j, key in keys if problem.is_follower_column[j]},
+    )
 
 
 @dataclass(frozen=True)
@@ -105,16 +162,24 @@ class _UserOracle:
 
 
 class _Extractor:
-    def __init__(self, model: Any, second_objective: Any, omits_terms: bool) -> None:
-        self._model, self._survey = model, survey(model, second_objective)
+    def __init__(
+        self,
+        model: Any,
+        found: Survey,
+        second_objective: Any,
+        omits_terms: bool,
+        additions: "Additions | None",
+    ) -> None:
+        self._model, self._survey, self._additions = model, found, additions
+        self._added = {} if additions is None else additions.level_of
         self._levels = self._survey.levels
         self._second, self._omits_terms = second_objective, omits_terms
-        self._reader = Reader(self._levels, omits_terms)
+        self._reader = Reader(self._levels, omits_terms, additions)
 
     def extract(self) -> Extraction:
         reader = self._reader
         reader.read_levels(self._second)
-        level_of = owners(self._survey, reader.used, reader.mentioned)
+        level_of = owners(self._survey, reader.used, reader.mentioned, self._added)
         check_generated(self._survey, level_of, reader.used)
         reader.include(restricted_duals(self._levels, reader))
         bounds = reader.read_bounds(level_of, self._survey.active_variables())
@@ -174,6 +239,11 @@ class _Extractor:
         problem = BilevelProblem(
             program, units, followers, names, reader.rows.names, duals, None, omitted
         )
+        if self._additions is not None:
+            hidden = self._added.keys() - {id(binary) for _, binary in self._additions.booleans}
+            problem = replace(
+                problem, auxiliary=tuple(j for k, j in column_of.items() if k in hidden)
+            )
         problem = self._classified(problem, column_of)
         second = None
         if self._second is not None:
@@ -188,6 +258,7 @@ class _Extractor:
             reader.omitted,
             second,
             tuple(self._idle(bounds)),
+            self._additions,
         )
 
     def _classified(self, problem: BilevelProblem, column_of: dict[int, int]) -> BilevelProblem:
@@ -265,7 +336,7 @@ class _Extractor:
                     f"{variable.name} is a {variable.ctype.__name__}, which is not supported."
                     " Discretise the model first, for example with dae.finite_difference."
                 )
-            if variable.model() is not self._model.model():
+            if id(variable) not in self._added and variable.model() is not self._model.model():
                 raise ModelError(
                     f"The variable {variable.name} is used but is not part of this model. Add it,"
                     " or the model that holds it, as a component."

@@ -7,11 +7,13 @@ from .generated import stand_ins
 from .survey import Level, Survey, members
 
 
-def owners(found: Survey, used: list[set[int]], mentioned: list[set[int]]) -> dict[int, int]:
+def owners(
+    found: Survey, used: list[set[int]], mentioned: list[set[int]], settled: dict[int, int]
+) -> dict[int, int]:
     """Map the id of each follower variable to the number of its level.
 
     For each level, `used` has the variables with a term, and `mentioned` those that are fixed or
-    multiplied by zero.
+    multiplied by zero. The levels of some variables are `settled`.
     """
     levels = found.levels
     duals = {id(dual) for level in levels[1:] for _, dual in level.block.dual_variables()}
@@ -36,7 +38,7 @@ def owners(found: Survey, used: list[set[int]], mentioned: list[set[int]]) -> di
             claims.add(id(variable))
         if settings.fixed is not None:
             not_own.update(map(id, members(settings.fixed, level, "fixed")))
-            claims = seen - not_own - duals - deciding
+            claims = seen - not_own - duals - deciding - settled.keys()
             # Followers may share these as data, so they are never contested.
             spare = dict.fromkeys(silent - not_own - deciding, level) | spare
         for identity in not_own:
@@ -48,7 +50,8 @@ def owners(found: Survey, used: list[set[int]], mentioned: list[set[int]]) -> di
                 raise _Contested(identity, rival, level)
     numbers = {id(level): number for number, level in enumerate(levels)}
     owned = (spare | declared | claimed).items()
-    return {identity: numbers[id(level)] for identity, level in owned if identity not in duals}
+    level_of = {identity: numbers[id(level)] for identity, level in owned if identity not in duals}
+    return level_of | {identity: number for identity, number in settled.items() if number}
 
 
 class _Contested(ModelError):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pyomo.core import Var
 from pyomo.core.expr import (
@@ -29,6 +29,13 @@ from .expressions import (
 from .survey import Level
 from .terms import Terms, evaluated
 
+if TYPE_CHECKING:
+    from .components.additions import Additions
+
+
+class HasCases(Exception):
+    """Says that an expression holds `abs` or the like, which must first be written as rows."""
+
 
 class BeyondQuadratic(Exception):
     """Says why the followers of a model do not fit into arrays."""
@@ -42,7 +49,10 @@ class Reader:
     `mentioned` their ids for each level.
     """
 
-    def __init__(self, levels: list[Level], omits_terms: bool) -> None:
+    def __init__(
+        self, levels: list[Level], omits_terms: bool, additions: "Additions | None"
+    ) -> None:
+        self._additions, self._rewrites = additions, {} if additions is None else additions.rewrites
         self._levels, self._omits_terms = levels, omits_terms
         self.terms: list[Term] = []
         self.rows, self.objectives = Expressions(), Expressions()
@@ -62,9 +72,15 @@ class Reader:
     def read_levels(self, second_objective: Any) -> None:
         for number, level in enumerate(self._levels):
             objective = level.objective
-            self._read(self.objectives, number, objective.expr, objective.name, objective)
+            expression = self._rewrites.get(id(objective), objective.expr)
+            self._read(self.objectives, number, expression, objective.name, objective)
             for constraint in level.constraints:
-                self._read_constraint(number, constraint)
+                if id(constraint) not in self._rewrites:
+                    self._read_constraint(number, constraint)
+                elif (interval := self._rewrites[id(constraint)]) is not None:
+                    self._read_anew(number, interval, self.names.of(constraint), constraint)
+        for place, interval, name in self._additions.rows if self._additions else ():
+            self._read_anew(place.level, interval, name, place.source)
         if second_objective is not None:
             name = "the second objective"
             self._read(self.objectives, 0, second_objective.expr, name, second_objective)
@@ -111,6 +127,12 @@ class Reader:
             known = self.absent | self.variables if self.parameters else {}
             unread = {key: each for key, each in known.items() if key not in read}
         return bounds
+
+    def _read_anew(self, level: int, interval: tuple[Any, ...], name: str, source: Any) -> None:
+        """Read a row that the model does not hold in this form."""
+        first_row = len(self.sides)
+        self._read_interval(level, interval, name, source)
+        self.decided += range(first_row, len(self.sides))
 
     def _read_constraint(self, level: int, constraint: Any) -> None:
         name = self.names.of(constraint)
@@ -180,7 +202,7 @@ class Reader:
         original = expression
         if self.parameters and expression is not None:
             expression = replace_expressions(expression, self.parameters)
-        terms = evaluated(expression, name)
+        terms = self._evaluated(expression, name)
         identities = self._register(level, terms.variables)
         for variable in terms.absent:
             self.absent[id(variable)] = variable
@@ -196,12 +218,29 @@ class Reader:
         if terms.nonlinear is None:
             into.add(name, identities, terms)
             return True
-        if level or self._is_decided(original):
+        if level or self._is_decided(original) or self._additions is not None:
             raise BeyondQuadratic(f"{name} is neither linear nor quadratic")
         self._register(level, terms.nonlinear.nonlinear_vars)
         self.omitted.append(source)
         into.add(name, [], Terms(0.0, 0.0, [], []))
         return False
+
+    def _evaluated(self, expression: Any, name: str) -> Terms:
+        """Raise `HasCases` for an expression that Pyomo finds nonlinear, or cannot read at all."""
+        try:
+            terms = evaluated(expression, name)
+        except ModelError:
+            self._check_cases(expression)
+            raise
+        if terms.nonlinear is not None:
+            self._check_cases(expression)
+        return terms
+
+    def _check_cases(self, expression: Any) -> None:
+        from .components.functions import has_cases  # A linear model never gets here.
+
+        if self._additions is None and has_cases(expression):
+            raise HasCases
 
     def _register(self, level: int, variables: Any) -> list[int]:
         identities = list(map(id, variables))

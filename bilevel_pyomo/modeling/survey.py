@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 from typing import Any
 
-from pyomo.core import Block, BooleanVar, Constraint, Objective, Param, Suffix, Var
+from pyomo.core import Block, BooleanVar, Constraint, Objective, Param, Piecewise, Suffix, Var
 from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.base.matrix_constraint import MatrixConstraint
@@ -14,12 +14,21 @@ from ..core.clock import paced
 from ..core.errors import ModelError, NotApplicableError
 from .levels import LowerLevelData, UpperLevelData
 
+_WRITTEN_AS_ROWS = (
+    "Disjunct",
+    "Disjunction",
+    "LogicalConstraint",
+    "SOSConstraint",
+    "Complementarity",
+)
+
 
 @dataclass(eq=False)
 class Level:
     """The components of the leader or of one follower.
 
     `block` is None for the leader. `parameters` maps id(param) to the variable deciding it.
+    `components` are those that must first be written as rows, such as disjunctions.
     """
 
     block: Any
@@ -27,6 +36,7 @@ class Level:
     objectives: list[Any] = field(default_factory=list)
     variables: list[Any] = field(default_factory=list)
     parameters: dict[int, Any] = field(default_factory=dict)
+    components: list[Any] = field(default_factory=list)
 
     @property
     def title(self) -> str:
@@ -147,7 +157,10 @@ class _Walk:
                 self._declare(component, level, is_active)
                 continue
             is_structure = kind in (Block, Constraint, Objective)
-            if counts and not is_structure:
+            if counts and (kind.__name__ in _WRITTEN_AS_ROWS or isinstance(component, Piecewise)):
+                level.components += (each for each in paced(component.values()) if each.active)
+                counts = is_structure
+            elif counts and not is_structure and kind.__name__ != "PiecewiseLinearFunction":
                 _refuse_if_active(component)
             # A MatrixConstraint calls itself a reference, but its rows are its own.
             if component.is_reference() and not isinstance(component, MatrixConstraint):
@@ -218,7 +231,7 @@ def _refuse_if_active(component: Any) -> None:
     if component.ctype is Suffix and component.local_name == "sosno" and len(component):
         raise NotApplicableError(
             f"The suffix {component.name} declares SOS constraints, which are not supported. Write"
-            " them with binary variables."
+            " them as SOSConstraint."
         )
     if component.ctype is Suffix or not isinstance(component, ActiveComponent):
         return

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from pyomo.common.collections import ComponentMap
 from pyomo.common.modeling import unique_component_name
 from pyomo.core.expr import replace_expressions
-from pyomo.gdp import Disjunction
+from pyomo.gdp import Disjunct, Disjunction
 from pyomo.mpec import Complementarity, complements
 
 from ..backends.pyomo_model import add_constraints, add_sos1, add_variables
@@ -34,20 +34,27 @@ class Transformed:
         refiner: Refiner | None,
         pair_form: str,
     ) -> None:
-        self.report: Report = reformulation.report
-        self.block = pyo.Block(concrete=True)
-        model.add_component(unique_component_name(model, "bilevel"), self.block)
-        self._extraction, self._refiner, self._pair_form = extraction, refiner, pair_form
-        self._is_iterated, self._has_all_duals = refiner is not None, reformulation.has_all_duals
+        self._begin(model, extraction, reformulation.report, pair_form)
+        self._refiner, self._is_iterated = refiner, refiner is not None
+        self._has_all_duals = reformulation.has_all_duals
         self.has_follower = len(reformulation.columns) == extraction.problem.high_point.width
-        self._by_role: dict[str, ComponentMap] = {}
-        self._sources = ComponentMap()
         self._groups_added = [0, 0, 0]
         self._program = program = reformulation.builder.program()
         self._members = self._own_members(reformulation, program)
         self._add_new_groups(reformulation, program)
         self._replace_what_changed(reformulation, program)
+
+    def _begin(self, model: Any, extraction: Extraction, report: Report, pair_form: str) -> None:
+        self.report: Report = report
+        self.block = pyo.Block(concrete=True)
+        model.add_component(unique_component_name(model, "bilevel"), self.block)
+        self._extraction, self._pair_form = extraction, pair_form
+        self._refiner, self._is_iterated, self.has_follower = None, False, True
+        self._by_role: dict[str, ComponentMap] = {}
+        self._sources, self._members = ComponentMap(), []
         setattr(model, _ATTRIBUTE, self)
+        if extraction.additions is not None:
+            _adopt(self.block, extraction.additions)
 
     def __getstate__(self) -> dict[str, Any]:
         """The state without the refiner. A live solver can be neither cloned nor pickled."""
@@ -227,7 +234,7 @@ class Transformed:
         extraction, problem = self._extraction, reformulation.problem
         old, kept = problem.high_point, reformulation.rows
         for row in np.setdiff1d(np.arange(len(problem.row_names)), kept):
-            _retire(extraction.constraints[row])
+            retire(extraction.constraints[row])
         is_linearised = problem.is_product.copy()
         is_linearised[program.products[program.products[:, 0] < old.width, 0]] = False
         is_changed = rows_touching(old.matrix, is_linearised)[kept]
@@ -241,19 +248,25 @@ class Transformed:
             keys = [problem.row_names[row] for row in kept[changed]]
             added = add_constraints(self.block, "rewritten", keys, program, changed, self._members)
             for row, constraint in zip(kept[changed], added, strict=True):
-                _retire(extraction.constraints[row])
+                retire(extraction.constraints[row])
                 self._by_role.setdefault("rewritten", ComponentMap())[
                     extraction.constraints[row]
                 ] = constraint
                 self._sources[constraint] = extraction.constraints[row]
 
-        leader, *followers = extraction.levels
+        self._settle_objectives()
+        if cost_is_changed:
+            self.block.objective = objective(program.cost, reformulation.units, self._members)
+            extraction.levels[0].objective.deactivate()
+
+    def _settle_objectives(self) -> None:
+        """Deactivate the followers' objectives, and restate the leader's as it was read."""
+        (leader, *followers), additions = self._extraction.levels, self._extraction.additions
         parameters = {key: each for level in followers for key, each in level.parameters.items()}
         for level in followers:
             level.objective.deactivate()
-        if cost_is_changed:
-            self.block.objective = objective(program.cost, reformulation.units, self._members)
-            leader.objective.deactivate()
+        if additions is not None and id(leader.objective) in additions.rewrites:
+            leader.objective.set_value(additions.rewrites[id(leader.objective)])
         elif parameters:
             leader.objective.set_value(replace_expressions(leader.objective.expr, parameters))
 
@@ -302,8 +315,23 @@ def _slack_expressions(source: Any, side: str | None) -> list[Any]:
     return slacks if source.lb != source.ub else []
 
 
-def _retire(source: Any) -> None:
+def _adopt(block: Any, additions: Any) -> None:
+    """Put the variables that stand in for components into the model, and retire the components."""
+    for number, variable in enumerate(additions.variables, 1):
+        block.add_component(f"added_{number}", variable)
+    for boolean, binary in additions.booleans:
+        boolean.associate_binary_var(binary)
+    for component in additions.replaced:
+        retire(component)
+    # From now on a solver gives them their values.
+    additions.definitions, additions.fillers, additions.booleans = [], [], []
+
+
+def retire(source: Any) -> None:
+    """Take a component out of a transformed model, or a variable's bounds."""
     if source.ctype is pyo.Var:
         source.bounds = None, None
-    else:
+    elif source.ctype is Disjunct:
+        source._deactivate_without_fixing_indicator()
+    elif source.ctype is not pyo.Objective:
         source.deactivate()

@@ -1,0 +1,1 @@
+"""Disjunctions, logic, SOS, complementarity and piecewise functions as rows. Imported on demand."""
