@@ -8,7 +8,7 @@ import numpy as np
 from .. import __version__
 from ..core.builder import Builder, Group
 from ..core.errors import FormatError, NotApplicableError
-from ..core.problem import BilevelProblem
+from ..core.problem import BilevelProblem, refuse_nonlinear
 from ..core.reformulation import Reformulation, high_point
 from ..core.rounding import whole_limits
 from .instance import plain_suffix, unzipped
@@ -92,6 +92,7 @@ def _free_switches(builder: Builder, reformulation: Reformulation) -> None:
 
 
 def _refuse_omitted(problem: BilevelProblem) -> None:
+    refuse_nonlinear(problem, "No file format holds it")
     for name in problem.omitted:
         raise NotApplicableError(
             f"{name} is neither linear nor quadratic, so no LP or MPS file can hold it. Apply the"

@@ -49,6 +49,10 @@ class BilevelTransformation(Transformation):
         if form in _PYOMO_FORMS:
             options, pair_form = options | {"complementarity": "sos1"}, form
         extraction = extract(model, omits_terms=True)
+        if extraction.problem.nonlinearity:
+            from .transformed_nonlinear import NonlinearTransformed  # Linear models do without.
+
+            return NonlinearTransformed(model, extraction, self._method, options, pair_form)
         reformulated, refiner = reformulate(
             extraction.problem, self._method, options, pair_form == "gdp"
         )

@@ -5,7 +5,10 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
+
 from ..backends.protocol import Backend, Request
+from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS, Stopped
 from ..core.errors import OptionError, SolverError
@@ -180,7 +183,24 @@ def _why_unproved(run: Run) -> str:
     return "The bound does not meet a verified point within the tolerances; check the scaling."
 
 
+def _vanishing_coefficient(run: Run, point: Floats) -> str | None:
+    """A coefficient in a follower's row that the leader has all but set to zero.
+
+    The response can jump where it is zero, so such a point may only approach an infimum.
+    """
+    problem = run.problem
+    held = problem.high_point.matrix[problem.follower_rows].indices
+    factors = np.unique(problem.factors[held[problem.is_product[held]]])
+    factors = factors[~problem.is_follower_column[factors] & ~problem.is_product[factors]]
+    sizes = abs(point[factors])
+    tiny = factors[(sizes > tolerances.ROUNDOFF) & (sizes <= tolerances.TINY)]
+    return problem.column_names[tiny[0]] if len(tiny) else None
+
+
 def _status_at_end(run: Run) -> Status:
     if run.point is not None:
+        if not run.problem.is_linear and (name := _vanishing_coefficient(run, run.point)):
+            run.note = f"The optimum may not be attained: {name} is a coefficient that nears zero."
+            return Status.FEASIBLE
         return Status.OPTIMAL if run.is_closed else Status.FEASIBLE
     return Status.INFEASIBLE if run.bound == math.inf and not run.assumptions else Status.UNKNOWN

@@ -14,7 +14,7 @@ from ..core.builder import Builder
 from ..core.clock import Clock, Stopped
 from ..core.errors import NotApplicableError, OptionError
 from ..core.options import parse_options
-from ..core.problem import BilevelProblem, Units
+from ..core.problem import BilevelProblem, Units, refuse_nonlinear
 from ..core.program import Program
 from ..core.reformulation import Reformulation, Report, high_point
 from ..follower.oracle import UnboundedFollower
@@ -79,6 +79,7 @@ def reformulate(
         raise OptionError(f"Unknown reformulation {method!r}. Choose from: {', '.join(_KINDS)}.")
     kind, checks = _KINDS[method]
     options: Any = parse_options(kind, given, f"reformulation {method!r}")
+    refuse_nonlinear(problem, "No file format holds it. Use the transformation bilevel.kkt")
     if method == "high_point":
         return high_point(problem), None
     clock = Clock()
