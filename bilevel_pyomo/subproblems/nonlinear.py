@@ -193,8 +193,9 @@ def _linearised(program: NonlinearProgram) -> NonlinearProgram | None:
         known[term] = result = linear.column(-math.inf)
         for first, second in ((0, 0), (1, 1), (0, 1), (1, 0)):
             a, b = ends[0][first], ends[1][second]
-            plane = result - Column(pair[0]) * b - Column(pair[1]) * a + a * b
-            linear.require(plane * (1.0 if first == second else -1.0), 0.0, math.inf)
+            terms = (1.0, result), (-b, Column(pair[0])), (-a, Column(pair[1]))
+            sides = (-a * b, math.inf) if first == second else (-math.inf, -a * b)
+            linear.require(weighted(terms), *sides)
 
     def straightened(formula: Formula) -> Formula:
         terms = ((each, known.get(term, term)) for term, each in formula.addends.items())

@@ -26,6 +26,8 @@ _PARAMETERS = {
     "constraints/SOS1/implprop": False,
     # It solves each component with its own tolerance, and without our callbacks.
     "constraints/components/maxprerounds": 0,
+    # It moves a variable to a bound, even if that lies outside the domain of a root.
+    "constraints/nonlinear/checkvarlocks": "d",
     "heuristics/multistart/freq": -1,
     "heuristics/mpec/freq": -1,
     "separating/maxroundsroot": 30,

@@ -100,8 +100,8 @@ class Column(Formula):
     __slots__ = ("index",)
 
     def __init__(self, index: int) -> None:
-        self.index = index = int(index)
-        super().__init__(index, frozenset((index,)))
+        self.index = self._key = self._hash = index = int(index)
+        self.columns = frozenset((index,))
 
     def at(self, point: Any) -> float:
         return float(point[self.index])
@@ -182,13 +182,13 @@ def as_formula(value: Formula | float) -> Formula:
 
 def weighted(terms: Iterable[tuple[float, Formula]], constant: float = 0.0) -> Formula:
     """The sum of multiples of formulas. What is left where terms cancel is dropped."""
-    joined: dict[Formula, float] = {}
+    entries, noise = dict[Formula, list[float]](), tolerances.RATIONAL
     for factor, formula in terms:
         constant += factor * formula.constant
         for term, own in formula.addends.items():
-            total = joined.get(term, 0.0) + (part := factor * own)
-            joined[term] = 0.0 if abs(total) <= tolerances.RATIONAL * abs(part) else float(total)
-    joined = {term: factor for term, factor in joined.items() if factor}
+            entry, part = entries.setdefault(term, [0.0]), factor * own
+            entry[0] = 0.0 if abs(entry[0] + part) <= noise * abs(part) else entry[0] + part
+    joined = {term: float(factor) for term, (factor,) in entries.items() if factor}
     if constant == 0 and list(joined.values()) == [1.0]:
         return next(iter(joined))
     return Sum(float(constant) + 0.0, joined)
@@ -208,6 +208,12 @@ def product(formulas: Iterable[Formula]) -> Formula:
     # Exponents such as 2/3 - 1 + 1/3 are meant to cancel.
     whole = {base: _whole_if_near(each) for base, each in joined.items()}
     return weighted([(scalar, _monomial({base: each for base, each in whole.items() if each}))])
+
+
+def multiplied_out(formula: Formula, factor: Formula) -> Formula:
+    """The product, with each term of the formula multiplied alone."""
+    terms = [(each, term * factor) for term, each in formula.addends.items()]
+    return weighted([*terms, (formula.constant, factor)])
 
 
 def power(formula: Formula, exponent: float) -> Formula:
@@ -257,7 +263,7 @@ def _split(formula: Formula) -> tuple[float, Formula]:
     """A number and a formula whose product this is."""
     if not formula.columns:
         return formula.constant, as_formula(1.0)
-    if formula.constant == 0 and len(formula.addends) == 1:
+    if isinstance(formula, Sum) and formula.constant == 0 and len(formula.addends) == 1:
         ((term, factor),) = formula.addends.items()
         return factor, term
     return 1.0, formula

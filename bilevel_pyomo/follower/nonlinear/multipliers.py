@@ -12,7 +12,6 @@ import numpy as np
 from scipy import sparse
 
 from ...core.arrays import Floats, as_rows
-from ...core.nonlinear.calculus import gradient
 from ...core.problem import BilevelProblem
 from ...core.program import Program
 from ...presolve.nonlinear.levels import Part
@@ -39,10 +38,7 @@ class Stationarity:
     def __init__(self, problem: BilevelProblem, part: Part, solver: ExactSolver) -> None:
         self._problem, self._part, self._solver = problem, part, solver
         self.sides = sides_of(part, (problem.high_point.lower, problem.high_point.upper))
-        self.slopes, self._columns = (
-            gradient(part.objective, part.continuous),
-            sorted(part.continuous),
-        )
+        self.slopes, self._columns = part.slopes, sorted(part.continuous)
 
     def fit(self, point: Floats, duals: Mapping[tuple[int, ...], float] | None = None) -> Fit:
         """`duals` may give what the duals of some rows must add up to, in the user's units."""

@@ -20,6 +20,7 @@ from ...core.problem import BilevelProblem
 from ...presolve.nonlinear.levels import Part
 from ...subproblems.nonlinear import NonlinearSolver
 from ..own_program import Regret
+from .listing import Listing
 from .multipliers import Stationarity
 
 # Where curved rows leave no interior, their tolerance allows a step of about its square root.
@@ -32,6 +33,7 @@ class PartProgram:
 
     def __init__(self, problem: BilevelProblem, part: Part, solver: NonlinearSolver) -> None:
         self.part, self._problem, self._solver = part, problem, solver
+        self.listing = Listing(part, problem.high_point)
         self._known: tuple[bytes, Optimum] | None = None
 
     @cached_property
@@ -116,6 +118,9 @@ class PartProgram:
 
     def _optimum(self, point: Floats) -> Optimum:
         part, whole = self.part, self._problem.high_point
+        if self.listing.applies:
+            best = self.listing.ranked(point, 1)
+            return Optimum(part.objective.at(best[0]), best[0]) if best else Optimum(math.inf)
         if part.is_curved and part.is_convex and not part.integer:
             found = self._sharpened(np.clip(np.nan_to_num(point), whole.lower, whole.upper), point)
             if found is not None and self._tidied.fit(found).gap <= tolerances.SOLVER:

@@ -47,9 +47,18 @@ class NonlinearResponder(Responder):
     def outcome(self, point: Floats) -> Floats | None:
         if (answered := self._answered(point)) is None:
             return None
-        for rows in (self._levels.coupling_rows + self._dual_rows, []):
-            if (best := self._best_tie(answered, rows, [], True)) is not None:
-                return self._with_leader_values(best, point, np.flatnonzero(self.is_leaders))
+        free = np.setdiff1d(np.flatnonzero(self.is_leaders), self.given_columns).tolist()
+        moved = {
+            *free,
+            *self._problem.duals[:, 0].tolist(),
+            *self._problem.follower_columns.tolist(),
+        }
+        limits = [
+            row for row in self._levels.leader_rows if not moved.isdisjoint(row.formula.columns)
+        ]
+        for rows, opened in ((limits, free), ([], [])):
+            if (best := self._best_tie(answered, rows, opened, True)) is not None:
+                return self._with_leader_values(best, point, self.given_columns)
         return None
 
     def best_point(self, point: Floats, is_exact: bool = True) -> Floats | None:
@@ -61,11 +70,6 @@ class NonlinearResponder(Responder):
         return (
             None if best is None else self._with_leader_values(best, point, self.decision_columns)
         )
-
-    @cached_property
-    def _dual_rows(self) -> list[Row]:
-        duals, levels = set(self._problem.duals[:, 0].tolist()), self._levels
-        return [row for row in levels.leader_rows if not duals.isdisjoint(row.formula.columns)]
 
     def _answered(self, point: Floats) -> Floats | None:
         """The scaled point with optimal responses, the pessimistic ones at their worst."""

@@ -31,3 +31,7 @@ def own_restrictions(node: Formula) -> Iterator[Restriction]:
 
 def restrictions(formula: Formula) -> list[Restriction]:
     return list(dict.fromkeys(each for node in formula.nodes() for each in own_restrictions(node)))
+
+
+def has_norm(formula: Formula) -> bool:
+    return any(isinstance(node, Call) and node.name == "norm" for node in formula.nodes())

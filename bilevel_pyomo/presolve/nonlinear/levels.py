@@ -12,7 +12,7 @@ from scipy import sparse
 
 from ...core.arrays import rows_touching
 from ...core.clock import paced
-from ...core.nonlinear.calculus import gradient
+from ...core.nonlinear.calculus import Gradient, gradient
 from ...core.nonlinear.formula import Column, Formula, weighted
 from ...core.nonlinear.intervals import Box
 from ...core.nonlinear.problem import combination, product_terms
@@ -52,6 +52,11 @@ class Part:
         return sorted(held.difference(self.columns))
 
     @cached_property
+    def slopes(self) -> Gradient:
+        """The objective's gradient in the continuous columns."""
+        return gradient(self.objective, self.continuous)
+
+    @cached_property
     def curved_rows(self) -> list[Row]:
         """The rows that are not affine in the continuous columns."""
         return [row for row in self.rows if not is_affine_in(row.formula, self.continuous)]
@@ -63,7 +68,7 @@ class Part:
     @cached_property
     def is_quadratic(self) -> bool:
         """Whether the rows are affine, and the objective at most quadratic."""
-        slopes = gradient(self.objective, self.continuous).values()
+        slopes = self.slopes.values()
         return not self.curved_rows and all(is_affine_in(each, self.continuous) for each in slopes)
 
     @cached_property
@@ -78,7 +83,8 @@ class Part:
         """A part with the same optima that is better conditioned, but has other multipliers."""
         objective = without_outer_function(with_norms(self.objective), self.box)
         rows = [as_cone(row, self.continuous, self.box) for row in self.rows]
-        return replace(self, objective=objective, rows=rows)
+        is_same = objective is self.objective and rows == self.rows
+        return self if is_same else replace(self, objective=objective, rows=rows)
 
     def moved(self, places: Mapping[int, int], box: Box) -> Part:
         """The same part on other columns."""

@@ -23,15 +23,15 @@ from ...core.nonlinear.formula import (
     Formula,
     as_formula,
     factors_of,
+    multiplied_out,
     product,
     squares_of,
     total,
-    weighted,
 )
 from ...core.nonlinear.intervals import span
 from ...core.nonlinear.program import NonlinearProgram, Row
 from ...core.problem import BilevelProblem
-from ...presolve.nonlinear.domains import restrictions
+from ...presolve.nonlinear.domains import has_norm, restrictions
 from ...presolve.nonlinear.levels import Part
 from ...presolve.nonlinear.sides import Side, sides_of
 from ...subproblems.nonlinear import NonlinearSolver
@@ -103,6 +103,7 @@ class Conditions:
             name = self._name(-1, part.columns[0])
             weight = program.column(0.0, 1.0, label=("objective_weight", name))
             program.require(total([weight, *self._weighed]), 1.0, 1.0, ("unit_sum", name))
+        self.weight = weight
         self.require_stationary(
             [(weight, part.objective), *((self.multipliers[s], s.formula) for s in self.sides)]
         )
@@ -111,14 +112,18 @@ class Conditions:
         """Require that a weighted sum of formulas has no slope in the continuous columns."""
         sums: defaultdict[int, list[Formula]] = defaultdict(list)
         for weight, formula in terms:
-            for column, slope in gradient(formula, self.part.continuous, self._subgradient).items():
+            for column, slope in self._gradient(formula).items():
                 # Multiplied out, a product with a binary can be made linear.
-                sums[column] += [weight * term * each for term, each in slope.addends.items()]
-                sums[column].append(weight * slope.constant)
+                sums[column].append(multiplied_out(slope, weight))
         for column in sorted(sums):
             label = "stationarity", self._name(-1, column)
             if (row := self._without_infinite_slopes(total(sums[column]))) is not None:
                 self._program.require(row, 0.0, 0.0, label)
+
+    def _gradient(self, formula: Formula) -> Gradient:
+        if formula is self.part.objective and not has_norm(formula):
+            return self.part.slopes
+        return gradient(formula, self.part.continuous, self._subgradient)
 
     def _name(self, row: int, column: int) -> str:
         names = self._problem.row_names if row >= 0 else self._problem.column_names
@@ -167,8 +172,7 @@ class Conditions:
         if not (roots := self._infinite_at(slope)):
             return slope
         factor = product(base**-exponent for base, exponent in roots.items())
-        terms = [(each, term * factor) for term, each in slope.addends.items()]
-        cleared, program = weighted([*terms, (slope.constant, factor)]), self._program
+        cleared, program = multiplied_out(slope, factor), self._program
         self.are_sufficient &= cleared.constant != 0 and len(roots) == 1
         if self._infinite_at(cleared):
             self.are_sufficient = False

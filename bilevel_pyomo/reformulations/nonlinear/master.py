@@ -20,10 +20,11 @@ from ...core.arrays import Floats
 from ...core.nonlinear.formula import Column, Formula, as_formula, total
 from ...core.nonlinear.intervals import span
 from ...core.nonlinear.program import NonlinearProgram
-from ...presolve.nonlinear.domains import own_restrictions
+from ...presolve.nonlinear.domains import own_restrictions, restrictions
 from ...presolve.nonlinear.levels import Levels, Part
 from ...subproblems.nonlinear import NonlinearSolver
 from .conditions import Conditions, define_duals, has_slater_point, uses_duals
+from .strengthening import add_flips, substitute_revenue
 
 # How near a pooled response may come to a pole. A solver would keep away by itself.
 _NEAREST = 1e-6
@@ -38,8 +39,18 @@ class Master:
         self._margin = self.program.column(0.0, 0.0)
         self._strict: list[int] = []
         self._cuts: set[tuple[Formula, ...]] = set()
+        formulas = *levels.follower_objectives, *self.program.formulas
+        self._defined = dict.fromkeys(
+            each for formula in formulas for each in restrictions(formula)
+        )
+        for each in self._defined:
+            if each.kind != "divisor" and span(each.argument, self.program.box)[0] < 0:
+                self.program.require(each.argument, 0.0, math.inf)
         self.conditions = [self.conditions_of(part) for part in levels.parts]
         define_duals(self.program, levels.problem, self.conditions)
+        substitute_revenue(self.program, self.conditions)
+        for part in levels.parts:
+            add_flips(self.program, part)
 
     @property
     def is_open(self) -> bool:
@@ -126,19 +137,21 @@ class Master:
 
         A solver would otherwise rule out the decisions at which the pooled response has no cost.
         """
-        program, width = self.program, len(point)
-        kinds = {each.argument: each for each in own_restrictions(formula)}
+        program = self.program
+        kinds = {
+            each.argument: each for each in own_restrictions(formula) if each not in self._defined
+        }
 
         def guarded(child: Formula) -> Formula:
             inner = self._guarded(child, point, outside)
             if child not in kinds or kinds[child].holds_within(span(inner, program.box)):
                 return inner
-            sign = -1.0 if max(child.columns) < width and child.at(point) < 0 else 1.0
+            sign = -1.0 if kinds[child].kind == "divisor" and child.at(point) < 0 else 1.0
             least = 0.0 if kinds[child].kind == "root" else _NEAREST
             above, below = program.column(), program.column()
             program.require(inner * sign - above + below, least, least)
             program.pairs.append((above.index, below.index))
-            outside.append(below)
+            outside.append(as_formula(least) - inner * sign)
             return (above + least) * sign
 
         return formula if formula.is_affine else formula.mapped(guarded)

@@ -10,10 +10,12 @@ import numpy as np
 from ....core import tolerances
 from ....core.arrays import Floats
 from ....core.errors import NotApplicableError, SolverError
+from ....core.nonlinear.intervals import span
 from ....core.nonlinear.problem import NonlinearProblem
 from ....core.nonlinear.program import NonlinearProgram
 from ....follower.nonlinear.ties import Faces
 from ....follower.nonlinear.verification import NonlinearVerifier
+from ....presolve.nonlinear.domains import restrictions
 from ....presolve.nonlinear.levels import Levels
 from ....reformulations.nonlinear.master import Master
 from ....reformulations.nonlinear.pessimism import add_worst_cases
@@ -28,6 +30,7 @@ _BOXES = 1e2, 1e4, 1e6
 _FIRST_MARGIN, _LEAST_MARGIN = 1e-4, 5e-7
 # A master that lacks a known cut is given up after so many nodes, and after more the next time.
 _FIRST_PATIENCE, _PATIENCE_GROWTH = 20, 1.2
+_FIRST_DESCENT = 30
 
 
 class _Outdated(Exception):
@@ -54,35 +57,51 @@ class Discretisation:
         self._master = Master(self._levels, quick)
         add_worst_cases(self._master)
         self._pool, self._beside = Pool(self._master, quick), Beside(run, np.arange(self._width))
-        self._patience, self._nodes = float(_FIRST_PATIENCE), 0
+        self._patience, self._next_descent = float(_FIRST_PATIENCE), _FIRST_DESCENT
 
     def solve(self) -> None:
         run, master = self._run, self._master
-        self._descend()
-        found = self._converge(lambda: master.with_margin(0.0), 0.0, self._claims_bound)
+        self._descend(run.point)
+        found = Bounded(-math.inf, is_finished=False)
+        if self._claims_bound:
+            run.raise_bound(span(self._levels.objective, self._levels.box)[0] - tolerances.ROUNDOFF)
+            found = self._converge(lambda: master.with_margin(0.0), 0.0, True)
+        else:
+            self._converge(lambda: self._tame(master.with_margin(0.0)), 0.0, False)
         for size in _BOXES:
-            if found.bound > -math.inf:
+            if found.bound > -math.inf or not self._claims_bound:
                 break
             cuts = run.statistics["cuts"]
             self._converge(lambda size=size: _boxed(master.with_margin(0.0), size), 0.0, False)  # type: ignore[misc]
             if run.statistics["cuts"] > cuts:
-                found = self._converge(lambda: master.with_margin(0.0), 0.0, self._claims_bound)
+                found = self._converge(lambda: master.with_margin(0.0), 0.0, True)
         if master.is_open and found.point is not None:
             self._approach_infimum()
         if not (found.is_finished and found.bound > -math.inf):
             self._beside.improve_thoroughly()
         run.note = run.note or _why_open(found, self._claims_bound)
 
-    def _descend(self) -> None:
-        """Improve the incumbent by a local solve of the master."""
+    def _tame(self, program: NonlinearProgram) -> NonlinearProgram:
+        """What a solver can search of a program with poles: a box, without the poles."""
+        program, start = _boxed(program, _BOXES[1]), self._run.point
+        for each in dict.fromkeys(r for formula in program.formulas for r in restrictions(formula)):
+            ends = span(each.argument, program.box)
+            if each.kind != "root" and not each.holds_within(ends):
+                is_own = start is not None and max(each.argument.columns) < self._width
+                is_negative = ends[1] <= 0 or (is_own and each.argument.at(start) < 0)
+                program.require(each.argument * (1 - 2 * is_negative), tolerances.CLEAR, math.inf)
+        return program
+
+    def _descend(self, start: Floats | None) -> None:
+        """Look for a point by a local solve of the master."""
         run, program = self._run, self._master.with_margin(0.0)
-        if run.point is None or run.problem.is_pessimistic:
+        if run.problem.is_pessimistic:
             return
         if all(program.integer[column] for column in run.problem.linking_columns):
             return
         if all(part.continuous for part in self._levels.parts):
             with suppress(SolverError, NotApplicableError):
-                found = self._solver.local_optimum(program, run.point)
+                found = self._solver.local_optimum(program, np.empty(0) if start is None else start)
                 run.answer(self._completed(found), is_counted_on=False)
 
     def _approach_infimum(self) -> None:
@@ -96,7 +115,7 @@ class Discretisation:
             if distance > self._epsilon and (not has_witness or run.statistics["cuts"] > cuts):
                 has_witness = True
                 witnessed = lambda: master.with_witness(tolerances.SAFE_MARGIN)  # noqa: E731
-                self._converge(witnessed, 0.0, self._claims_bound)
+                self._converge(witnessed, 0.0, True)
                 distance = run.value - run.bound
             if distance <= self._epsilon or margin <= _LEAST_MARGIN:
                 break
@@ -132,6 +151,9 @@ class Discretisation:
             if run.statistics["cuts"] > cuts and nodes > self._patience:
                 self._patience *= _PATIENCE_GROWTH
                 raise _Outdated
+            if relaxed and earlier + nodes >= self._next_descent:
+                self._next_descent = 2 * (earlier + nodes)
+                self._descend(relaxed())
             return self._beside.on_node(earlier + nodes, relaxed)
 
         def on_point(point: Floats) -> None:

@@ -15,7 +15,7 @@ from ....subproblems.nonlinear import NonlinearSolver
 
 # The shares of the regret that a response may give up, in order to lie inside its rows.
 _CONCESSIONS = 0.1, 0.6
-_MOST_FOLLOWING = 400
+_MOST_FOLLOWING, _RUNNERS_UP = 400, 6
 
 
 class Pool:
@@ -33,6 +33,12 @@ class Pool:
         slightly worse response inside the rows does.
         """
         if self._add(program, point, response, margin):
+            cost = program.part.objective.at(point) - tolerances.CLEAR
+            for each in (
+                program.listing.ranked(point, _RUNNERS_UP) if program.listing.applies else ()
+            ):
+                if program.part.objective.at(each) < cost:
+                    self._add(program, point, each, margin)
             return True
         inner = (self._inner(program, point, response, share) for share in _CONCESSIONS)
         return any(each is not None and self._add(program, point, each, margin) for each in inner)
