@@ -7,12 +7,12 @@ import bilevel_pyomo as bp
 from ..support.cases import Level, build, integer, real
 
 
-def test_a_pessimistic_follower_needs_integer_linking_variables():
+def test_a_pessimistic_follower_takes_a_continuous_leader():
     follower = Level(
         "max y + z", "y + z <= 1", "z <= 1 - x", tie_break="pessimistic", y=real(), z=real()
     )
-    with pytest.raises(bp.NotApplicableError, match=r"(?s)pessimistic.*upper\.x is continuous"):
-        bp.solve(build(Level("min 2*x - 3*y", x=real(0, 1)), follower))
+    result = bp.solve(build(Level("min 2*x - 3*y", x=real(0, 1)), follower))
+    assert (result.status, result.objective) == ("optimal", pytest.approx(-1))
 
 
 def test_a_pessimistic_follower_tames_an_unbounded_tie():

@@ -541,7 +541,6 @@ def empty_expression(m):
         (derivative, r"rate\[0\] is a DerivativeVar.*Discretise"),
         (sos_suffix, "sosno declares SOS"),
         (empty_expression, "later is used but has no expression"),
-        (lambda m: m.f.add_component("lone", Disjunct()), r"f\.lone is a Disjunct"),
         (lambda m: setattr(m.f.y, "domain", pyo.RangeSet(0, 9, 3)), r"domain of f\.y"),
     ],
 )

@@ -4,7 +4,6 @@ import sys
 
 import pyomo.environ as pyo
 import pytest
-from pyomo.gdp import Disjunction
 
 import bilevel_pyomo as bp
 
@@ -180,13 +179,12 @@ def _rival(model):
         (lambda m: m.lower.deactivate(), "no active follower"),
         (lambda m: m.upper.cost.deactivate(), "leader has no active objective"),
         (_set(other=lambda x, y: pyo.Objective(expr=-y)), r"lower\.cost, lower\.other"),
-        (_set(wavy=lambda x, y: pyo.Constraint(expr=pyo.sin(y) <= x)), r"lower\.wavy.*sin"),
+        (_set(wavy=lambda x, y: pyo.Constraint(expr=pyo.ceil(y) <= x)), r"lower\.wavy.*ceil"),
         (_set(bad=lambda x, y: pyo.Constraint(expr=float("nan") * y <= x)), r"lower\.bad.*nan"),
         (_set(bad=lambda x, y: pyo.Constraint(expr=y <= float("nan"))), r"lower\.bad.*nan"),
-        (_set(either=lambda x, y: Disjunction(expr=[[y <= 1], [y >= 3]])), r"lower\.either"),
         (lambda m: m.upper.x.fix(), r"upper\.x is fixed without a value"),
         (lambda m: setattr(m.lower.y, "domain", pyo.Set(initialize=[0, 2, 5])), r"lower\.y"),
-        (_nest, r"lower\.deeper.*three levels"),
+        (_nest, r"lower\.deeper has no active objective"),
         (_stray_variable, "stray.*not part of this model"),
         (_unset_parameter, "extra.*price"),
         (_rival, r"lower\.y belongs to both"),

@@ -246,8 +246,7 @@ def test_a_failed_transformation_leaves_the_model_as_it_was():
 def test_nonlinear_parts_of_the_leader_pass_through_kkt():
     model = build(Level("min y", x=real(0, 3)), Level("max y", "y <= 4 - x", y=real(0, 9)))
     model.curved = pyo.Constraint(expr=pyo.exp(model.upper.x) <= 5)
-    with pytest.raises(bp.NotApplicableError, match="curved is neither linear nor quadratic"):
-        bp.solve(model)
+    assert bp.solve(model).objective == pytest.approx(4 - np.log(5))
     copy = transformed(model, "kkt")
     assert str(copy.curved.expr) == str(model.curved.expr)
     assert solved(copy) == pytest.approx(4 - np.log(5), abs=1e-4)

@@ -83,7 +83,7 @@ def test_a_leader_row_does_not_bound_a_product_inside_the_follower():
 def test_a_product_that_cannot_be_linearised_is_named():
     with pytest.raises(bp.NotApplicableError, match=r"upper\.x\*lower\.y"):
         follower = Level("min x*y", "2*y + 3*z >= 2", y=BINARY, z=BINARY)
-        bp.solve(build(Level("min y", x=real(-1, 1)), follower))
+        bp.solve(build(Level("min y", x=real(-1, 1)), follower), "cuts")
 
 
 ROWS = {
@@ -201,9 +201,9 @@ def test_a_quadratic_follower_against_its_closed_form():
         (Level("min (y - x)**2", y=integer()), "integer variables and the quadratic term"),
     ],
 )
-def test_a_follower_that_cannot_be_certified_is_declined(follower, message):
+def test_a_follower_that_no_file_holds_is_named(follower, message, tmp_path):
     with pytest.raises(bp.NotApplicableError, match=message):
-        bp.solve(build(Level("min x + y", x=real(0, 1)), follower))
+        bp.write(build(Level("min x + y", x=real(0, 1)), follower), tmp_path / "a.lp", "kkt")
 
 
 def test_followers_that_share_a_row_play_a_nash_game_unless_integer():

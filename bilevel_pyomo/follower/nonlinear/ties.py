@@ -89,7 +89,7 @@ class Faces:
         part = program.part
         if part.integer or part.is_curved:
             objective = part.tidied.objective
-            slack = tolerances.ROUNDOFF * max(objective.size_at(point), 1.0) * bool(part.continuous)
+            slack = tolerances.ROUNDOFF * (objective.size_at(point) + 3.0) * bool(part.continuous)
             return [Row(objective, upper=objective.at(point) + slack)]
         sides, multipliers = program.stationarity.sides, program.stationarity.fit(point).multipliers
         held = (s for s, each in zip(sides, multipliers, strict=True) if each > tolerances.SOLVER)

@@ -8,9 +8,10 @@ which may follow the decision x:
 A violation is strict. Over integers that means by a whole step, or by more than the tolerance.
 Otherwise the set is open, and a violation is by at least a *margin*. With the margin zero the
 master is a relaxation, whose optimum may be only a limit of points, or not even that. So it can be
-given a *witness*: a second point that violates the same sides, by a positive margin.
+given a *witness*: a second point with the same choices, and a positive margin.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -69,7 +70,7 @@ class Master:
 
     def with_witness(self, margin: float) -> NonlinearProgram:
         program, witness = self.with_margin(0.0), self.with_margin(margin)
-        shared = set(self._strict)
+        shared = {j for j in witness.used if witness.integer[j]}
         copies = {
             j: program.column(witness.lower[j], witness.upper[j], witness.integer[j])
             for j in witness.used
@@ -77,7 +78,9 @@ class Master:
         }
         program.rows += [row.replacing(copies) for row in witness.rows]
         place_of = {j: each.index for j, each in copies.items()}
-        program.pairs += [(place_of.get(i, i), place_of.get(j, j)) for i, j in witness.pairs]
+        for i, j in witness.pairs:
+            twins = (i, place_of.get(i, i)), (j, place_of.get(j, j))
+            program.pairs += sorted(set(itertools.product(*twins)) - {(i, j)})
         return program
 
     def switch_for(self, formula: Formula) -> Column:

@@ -117,7 +117,7 @@ class Discretisation:
                 witnessed = lambda: master.with_witness(tolerances.SAFE_MARGIN)  # noqa: E731
                 self._converge(witnessed, 0.0, True)
                 distance = run.value - run.bound
-            if distance <= self._epsilon or margin <= _LEAST_MARGIN:
+            if run.bound == math.inf or distance <= self._epsilon or margin <= _LEAST_MARGIN:
                 break
             margin = max(margin * min(self._epsilon / distance / 2, 0.5), _LEAST_MARGIN)
         if math.isfinite(distance):
