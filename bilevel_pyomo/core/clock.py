@@ -65,6 +65,16 @@ class Clock:
             self.limit = limit
 
     @contextmanager
+    def unlimited(self) -> Iterator[None]:
+        """Let short work inside finish, even after the limit or Ctrl-C."""
+        limit, self.limit = self.limit, math.inf
+        interrupted, self.interrupted = self.interrupted, False
+        try:
+            yield
+        finally:
+            self.limit, self.interrupted = limit, interrupted or self.interrupted
+
+    @contextmanager
     def until(self, gives_up: Callable[[], bool]) -> Iterator[None]:
         """Stop the work inside once this says so."""
         previous, self._gives_up = self._gives_up, gives_up

@@ -86,6 +86,8 @@ class BilevelProblem:
     """What makes it a `NonlinearProblem`, which the methods for arrays decline."""
     auxiliary: tuple[int, ...] = ()
     """The columns that the user did not write, and whose values follow from the others."""
+    is_nested: bool = False
+    """Whether the second of two followers answers the first: see `presolve.nesting`."""
 
     @cached_property
     def column_owner(self) -> Indices:
@@ -217,6 +219,11 @@ class BilevelProblem:
         """The problem with no integrality at either level. It bounds nothing."""
         program = self.high_point
         return replace(self, high_point=program.but(integer=np.zeros(program.width, dtype=bool)))
+
+
+def refuse_nested(problem: BilevelProblem, consequence: str) -> None:
+    if problem.is_nested:
+        raise NotApplicableError(f"The model has three levels. {consequence}.")
 
 
 def refuse_nonlinear(problem: BilevelProblem, consequence: str) -> None:
