@@ -13,7 +13,9 @@ from ..methods.forms import Forms
 from ..presolve.noise import without_noise
 from ..presolve.scaling import scale
 from ..solving.table import METHODS, by_preference, methods_for
-from .findings import findings
+from ..solving.three_levels.solve import METHOD as THREE_LEVELS
+from ..solving.three_levels.solve import REFUSAL
+from .findings import findings, nested_findings
 
 
 @dataclass(frozen=True)
@@ -89,15 +91,19 @@ class Description:
 def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Description:
     """Find a problem's sizes and structure, and each method's verdict."""
     backends = backends_for(backend)
-    clock = Clock()
-    with clock.raising_on_ctrl_c():
-        scaled = problem if problem.nonlinearity else scale(without_noise(problem))
-        forms = Forms(scaled, backends[0], Request(clock))
-        verdicts = {
-            name: _verdict(method.suited_to(problem), forms, backends)
-            for name, method in METHODS.items()
-        }
-        structure, preferred = findings(forms), by_preference(methods_for("auto"), forms)
+    if problem.is_nested:
+        verdicts = {name: Verdict(False, False, REFUSAL) for name in METHODS}
+        verdicts[THREE_LEVELS], structure = Verdict(True, True, ""), nested_findings(problem)
+        preferred = methods_for(THREE_LEVELS)
+    else:
+        clock = Clock()
+        with clock.raising_on_ctrl_c():
+            scaled = problem if problem.nonlinearity else scale(without_noise(problem))
+            forms = Forms(scaled, backends[0], Request(clock))
+            verdicts = {
+                n: _verdict(m.suited_to(problem), forms, backends) for n, m in METHODS.items()
+            }
+            structure, preferred = findings(forms), by_preference(methods_for("auto"), forms)
     is_decided = ~problem.is_follower_column & ~problem.is_product
     is_decided[problem.duals[:, 0]] = False
     return Description(

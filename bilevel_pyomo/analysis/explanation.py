@@ -13,7 +13,7 @@ from ..core import tolerances
 from ..core.arrays import Floats, rows_touching
 from ..core.clock import Clock, Stopped
 from ..core.follower_view import FollowerView
-from ..core.problem import BilevelProblem, refuse_nonlinear
+from ..core.problem import BilevelProblem, refuse_nested, refuse_nonlinear
 from ..core.result import Status
 from ..follower.judges import verify_point
 from ..presolve.scaling import scale
@@ -100,6 +100,7 @@ class _Explainer:
     """
 
     def __init__(self, problem: BilevelProblem, backend: str | Backend, clock: Clock) -> None:
+        refuse_nested(problem, "Use bp.respond to see what rules a plan out")
         refuse_nonlinear(problem, "Only a linear or quadratic one can be explained")
         self._problem, self._backend, self._clock = problem, backend, clock
         self._program = scale(problem).high_point

@@ -5,12 +5,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from ..core.problem import BilevelProblem
 from ..methods.enumeration.solve import decisions_of
 from ..methods.forms import Forms
 from ..methods.nonlinear import levels_of
 from ..methods.requirements import continuous_follower, linearisable
 from ..presolve.structure import leader_interest
 from ..presolve.switches import Switches
+from ..reformulations.scenarios import Scenarios
 from ..reformulations.switched import shared_parts
 
 _MANY_DECISIONS = 1e9
@@ -21,6 +23,16 @@ def findings(forms: Forms) -> tuple[str, ...]:
     if forms.scaled.nonlinearity:
         return tuple(_curvatures(forms))
     return (*_interests(forms), *_followers(forms), *_switches(forms), *_products(forms))
+
+
+def nested_findings(problem: BilevelProblem) -> tuple[str, ...]:
+    (middle, inner), integer = problem.followers, problem.high_point.integer
+    kinds = ["integer" if integer[each.columns].any() else "continuous" for each in (middle, inner)]
+    return (
+        f"three levels: {middle.name} attacks the leader's plan, and {inner.name} responds",
+        f"the attack is {kinds[0]}, and the recourse is {kinds[1]}",
+        *["the plan limits the attack, as fortification does"] * Scenarios(problem).is_limited,
+    )
 
 
 def _curvatures(forms: Forms) -> Iterator[str]:

@@ -13,10 +13,9 @@ from ..core.arrays import Floats
 from ..core.clock import Clock
 from ..core.errors import OptionError
 from ..core.problem import BilevelProblem
-from ..follower.completion import with_best_response
-from ..follower.judges import verify_point
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.solution import read_values
+from ..solving.judging import verify_point, with_best_response
 from ..solving.reformulate import reformulate as build_reformulation
 from ..solving.solve import read_and_solve
 from .loading import Loaded, load

@@ -8,7 +8,7 @@ import numpy as np
 from .. import __version__
 from ..core.builder import Builder, Group
 from ..core.errors import FormatError, NotApplicableError
-from ..core.problem import BilevelProblem, refuse_nonlinear
+from ..core.problem import BilevelProblem, refuse_nested, refuse_nonlinear
 from ..core.reformulation import Reformulation, high_point
 from ..core.rounding import whole_limits
 from .instance import plain_suffix, unzipped
@@ -55,6 +55,7 @@ def write_pair(problem: BilevelProblem, path: Path) -> None:
 
     Both levels minimise, as MibS expects. Comments keep the senses and constants.
     """
+    refuse_nested(problem, 'An MPS + AUX pair holds two; use method="value_function"')
     _refuse_omitted(problem)
     if not problem.is_linear or problem.is_pessimistic:
         raise NotApplicableError(

@@ -20,7 +20,7 @@ from ..subproblems.exact import ExactSolver
 
 
 class GapClosed(Exception):
-    """Unwinds a search whose bound has met the incumbent."""
+    """Unwinds a search whose incumbent has met the bound or the goal."""
 
 
 class UnboundedProblem(Exception):
@@ -55,6 +55,8 @@ class Run:
         """Why a method that returns has left a gap."""
         self.remark = self.advice = ""
         """What the user should know whatever the end, and what may help if there is no proof."""
+        self.goal = -math.inf
+        """A value at which the search may stop."""
         self.is_unattained = False
         """Whether the bound may be only a limit of points, so that a small gap is no proof."""
         self.is_exhaustive = True
@@ -157,7 +159,9 @@ class Run:
         if self.cannot_improve(self._bound):
             self._bound = value
         self.record()
-        if self.is_closed:
+        if value <= self.goal:
+            self.note = "The goal was reached."
+        if self.is_closed or value <= self.goal:
             raise GapClosed
         return True
 

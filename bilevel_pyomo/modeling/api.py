@@ -20,15 +20,15 @@ from ..core.arrays import Floats
 from ..core.clock import Clock, Stopped
 from ..core.errors import ModelError, NotApplicableError, OptionError
 from ..core.options import parse_options
-from ..core.problem import BilevelProblem, Follower, Units, refuse_nonlinear
+from ..core.problem import BilevelProblem, Follower, Units, refuse_nested, refuse_nonlinear
 from ..core.reformulation import Report
 from ..core.result import Result, Status
-from ..follower.completion import mended, respond_to, with_best_response
-from ..follower.judges import verify_point
+from ..follower.completion import mended
 from ..follower.verification import Verification
 from ..formats.export import check_path, write_pair, write_reformulation
 from ..formats.instance import read_instance
 from ..formats.solution import Values, read_values
+from ..solving.judging import respond_to, verify_point, with_best_response
 from ..solving.plan import Settings
 from ..solving.reformulate import reformulate
 from ..solving.solve import solve_problem
@@ -136,6 +136,7 @@ def frontier(
     except Stopped:
         return Frontier((), Status.TIME_LIMIT, complete=False)
     problem, second = extraction.problem, extraction.second_objective
+    refuse_nested(problem, "A frontier needs two at most")
     refuse_nonlinear(problem, "A frontier needs a linear or quadratic one")
     if second is None or not second[0].any():
         raise ModelError("The second objective must be linear or quadratic, and hold a variable.")
@@ -217,7 +218,7 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
     needs_response = respond or values.lacks_follower
     extraction.load(with_best_response(problem, values.point) if needs_response else values.point)
     report = _verify(extraction, "auto", worst_case=False)
-    if not report and not problem.omitted:
+    if not report and not problem.omitted and not problem.is_nested:
         # The other solver's tolerances may be wider than ours.
         with suppress(NotApplicableError):
             if (exact := mended(problem, values.point, tolerances.OUTSIDE)) is not values.point:

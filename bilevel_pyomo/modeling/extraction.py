@@ -19,6 +19,7 @@ from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
 from ..presolve.bounds import propagate
 from ..presolve.convexity import follower_obstacle, tie_obstacle
+from ..presolve.nesting import check_nesting
 from .duals import dual_rows, restricted_duals
 from .expressions import is_integer, shifted_sides
 from .generated import check_generated
@@ -245,6 +246,8 @@ class _Extractor:
                 problem, auxiliary=tuple(j for k, j in column_of.items() if k in hidden)
             )
         problem = self._classified(problem, column_of)
+        if self._levels[-1].parent is not None:
+            check_nesting(problem := replace(problem, is_nested=True))
         second = None
         if self._second is not None:
             units = self._units(-1, self._second)

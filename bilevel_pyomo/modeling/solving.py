@@ -12,7 +12,7 @@ from ..core.clock import Clock
 from ..core.errors import ModelError
 from ..core.problem import BilevelProblem
 from ..core.result import Result, Status, relative_gap
-from ..follower.judges import verify_point
+from ..solving.judging import verify_point
 from ..solving.solve import read_and_solve
 from .evaluation import restated_result
 from .extraction import Extraction, extract

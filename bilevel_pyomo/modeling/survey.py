@@ -37,6 +37,8 @@ class Level:
     variables: list[Any] = field(default_factory=list)
     parameters: dict[int, Any] = field(default_factory=dict)
     components: list[Any] = field(default_factory=list)
+    parent: "Level | None" = None
+    """The follower that this one is nested in."""
 
     @property
     def title(self) -> str:
@@ -92,6 +94,7 @@ def survey(model: Any, second_objective: Any = None) -> Survey:
             "The model has no active follower. Add a LowerLevel block that holds the follower's"
             " variables, constraints and objective."
         )
+    _check_depth(levels)
     for level in levels:
         _check_objectives(level)
     decided: dict[int, Any] = {}
@@ -175,12 +178,7 @@ class _Walk:
 
     def _entered(self, block: Any, level: Level) -> Level:
         if isinstance(block, LowerLevelData):
-            if level.block is not None:
-                raise NotApplicableError(
-                    f"{block.name} is nested in {level.title}, which makes three levels. Only two"
-                    " are supported: make the blocks siblings."
-                )
-            level = Level(block)
+            level = Level(block, parent=level if level.block is not None else None)
             self.found.levels.append(level)
         elif isinstance(block, UpperLevelData) and level.block is not None:
             raise ModelError(
@@ -239,6 +237,21 @@ def _refuse_if_active(component: Any) -> None:
         raise NotApplicableError(
             f"{component.name} is a {component.ctype.__name__}, which is not supported. Write it"
             " as linear constraints, for example with one of Pyomo's transformations."
+        )
+
+
+def _check_depth(levels: list[Level]) -> None:
+    nested = [(level, level.parent) for level in levels if level.parent is not None]
+    for level, parent in nested:
+        if parent.parent is not None:
+            raise NotApplicableError(
+                f"{level.block.name} is a fourth level. At most three are solved."
+            )
+    if nested and len(levels) > 3:
+        names = ", ".join(level.block.name for level in levels[1:6])
+        raise NotApplicableError(
+            f"The model has three levels and several blocks at one of them ({names}). It needs one"
+            " adversary around one inner level: write blocks that share an objective as one."
         )
 
 

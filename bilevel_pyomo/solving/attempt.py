@@ -36,6 +36,8 @@ class Route:
     has_reductions: bool = True
     has_fitted_units: bool = True
     heuristic: str | None = None
+    goal: float | None = None
+    """An objective that is good enough."""
 
 
 @dataclass
@@ -159,6 +161,8 @@ def choose_attempt(route: Route, verifier: Verifier, request: Request, gap: floa
         method, backend, options, problem = _unchosen(route, error), route.backends[0], None, scaled
         route = replace(route, heuristic=None)
     run = Run(problem, verifier.using(backend), backend, request, gap, coordinates)
+    if route.goal is not None:
+        run.goal = (route.goal - problem.units.constant) / problem.units.factor
     return Attempt(route, verifier, method, backend, forms, options, run)
 
 

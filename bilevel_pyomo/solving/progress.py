@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import Any
 
+from ..core.clock import Clock
 from ..core.result import relative_gap
 
 Progress = Callable[[float, float | None, float], None]
@@ -15,14 +16,23 @@ _QUIET_SECONDS = 0.5
 _LOG_SECONDS = 5.0
 
 
+Figures = Callable[[], tuple[float | None, float]]
+"""Gives the incumbent's objective and the bound, in the user's units."""
+
+
 @contextmanager
-def showing_progress(enabled: bool) -> Iterator[Progress | None]:
-    """Yield a callback that shows progress on standard error, or None if not enabled."""
-    if not enabled:
-        yield None
+def watching(clock: Clock, is_shown: bool, figures: Figures) -> Iterator[None]:
+    """Show the progress of the work inside, if that was asked for."""
+    if not is_shown:
+        yield
         return
     with ExitStack() as stack:
-        yield _LiveLine(stack) if sys.stderr.isatty() else _Log()
+        show: Progress = _LiveLine(stack) if sys.stderr.isatty() else _Log()
+        clock.on_tick = lambda: show(clock.elapsed, *figures())
+        try:
+            yield
+        finally:
+            clock.on_tick = None
 
 
 def _line(seconds: float, objective: float | None, bound: float) -> str:

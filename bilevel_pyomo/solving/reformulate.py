@@ -42,6 +42,9 @@ from ..reformulations.dual_model import DualModel
 from ..reformulations.interdiction import InterdictionMaster
 from ..reformulations.kkt import KktOptions, kkt
 from ..reformulations.strong_duality import StrongDualityOptions, strong_duality
+from .plan import parse_plan
+from .three_levels.solve import METHOD as THREE_LEVELS
+from .three_levels.solve import REFUSAL, final_master
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,11 @@ def reformulate(
     kind, checks = _KINDS[method]
     options: Any = parse_options(kind, given, f"reformulation {method!r}")
     refuse_nonlinear(problem, "No file format holds it. Use the transformation bilevel.kkt")
+    if problem.is_nested and method != "high_point":
+        if method != THREE_LEVELS:
+            raise NotApplicableError(f"The {method} reformulation declines this model: {REFUSAL}.")
+        plan = parse_plan("auto", options.backend, {"time_limit": options.time_limit})
+        return final_master(plan, problem, options.rounds), None
     if method == "high_point":
         return high_point(problem), None
     clock = Clock()

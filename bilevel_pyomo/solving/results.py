@@ -27,7 +27,7 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
         message = "A better verified point has refuted the bound, and no route gave another."
     advice = "" if status in (Status.OPTIMAL, Status.INFEASIBLE) else run.advice
     result = replace(
-        _without_point(plan, status, bound),
+        without_point(plan, status, bound),
         method=attempt.method.name,
         backend=attempt.backend.name,
         assumptions=run.assumptions,
@@ -59,10 +59,10 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
 def result_of_early_stop(plan: Plan, maximises: bool) -> Result:
     """Return the result of a solve that was stopped before its method began."""
     status = Status.INTERRUPTED if plan.clock.interrupted else Status.TIME_LIMIT
-    return _without_point(plan, status, math.inf if maximises else -math.inf)
+    return without_point(plan, status, math.inf if maximises else -math.inf)
 
 
-def _without_point(plan: Plan, status: Status, bound: float) -> Result:
+def without_point(plan: Plan, status: Status, bound: float) -> Result:
     return Result(
         status=status,
         objective=None,

@@ -46,6 +46,12 @@ class Standing:
         self.history = [(t, value, None) for t, value, _ in search.history if value is not None]
         return search.incumbent.point
 
+    def hand_over(self, attempt: Attempt, keeps_bounds: bool) -> None:
+        """Make another attempt the standing one, and keep the history so far."""
+        rows = self.attempt.history
+        self.history += [(t, value, bound if keeps_bounds else None) for t, value, bound in rows]
+        self.attempt = attempt
+
     def keep(self, found: Incumbent | None) -> None:
         """Keep the point if it is the best so far."""
         sign = -1.0 if self.attempt.verifier.problem.units.maximises else 1.0
@@ -61,8 +67,8 @@ def follow(standing: Standing, start: Floats | None) -> None:
     if stall.route is None or first.status is not Status.TIME_LIMIT:
         return
     standing.keep(first.incumbent)
-    standing.history += first.history
-    standing.attempt = choose_attempt(stall.route, first.verifier, first.run.request, first.run.gap)
+    second = choose_attempt(stall.route, first.verifier, first.run.request, first.run.gap)
+    standing.hand_over(second, keeps_bounds=True)
     standing.notes.append(
         f"Method {first.method.name} stalled after {first.run.clock.elapsed:.0f} s, so"
         f" {standing.attempt.method.name} had the time that was left."
@@ -90,7 +96,7 @@ def reconsider(standing: Standing, start: Floats | None) -> None:
         # A route that fails too replaces only a claim that has been refuted.
         if is_refuted or not attempt.has_failed:
             cause = "was refuted by a better verified point" if is_refuted else "found no proof"
-            standing.attempt = attempt
+            standing.hand_over(attempt, keeps_bounds=False)
             standing.notes.append(
                 f"A run on {claim.backend.name} {cause}, so the model was solved again on"
                 f" {attempt.backend.name} without the reductions."

@@ -147,7 +147,7 @@ def test_the_time_limit_covers_reading_the_model(tmp_path, capfd, monkeypatch):
     bp.write(model, tmp_path / "pair.mps")
     monkeypatch.setattr("bilevel_pyomo.core.clock.GRACE_SECONDS", 0.0)
     monkeypatch.setattr(
-        "bilevel_pyomo.solving.solve.Verifier",
+        "bilevel_pyomo.solving.steps.verifier_for",
         lambda *_: pytest.fail("the model was read to its end"),
     )
     result = bp.solve(model, time_limit=0)

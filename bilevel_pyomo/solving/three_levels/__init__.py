@@ -1,0 +1,1 @@
+"""Three levels, as a thin layer over the solver for two."""
