@@ -6,6 +6,7 @@ from pathlib import Path
 
 import networkx as nx
 import numpy as np
+import pyomo.environ as pyo
 import pytest
 from scipy.optimize import linprog
 
@@ -113,3 +114,26 @@ def test_the_knockout_example_against_every_pair_of_reactions(capsys):
     assert names["result"].objective == pytest.approx(max(yields), abs=1e-5)
     assert max(yields) > yields[0] + 1
     assert "knock out" in capsys.readouterr().out
+
+
+def test_the_capacity_example_against_one_milp_over_all_surges(capsys):
+    names = example("robust_capacity")
+    sites, towns, freight = names["SITES"], names["TOWNS"], names["FREIGHT"]
+    surges = list(itertools.combinations(towns, names["SURGES"]))
+    m = pyo.ConcreteModel()
+    m.opens, m.size = pyo.Var(sites, domain=pyo.Binary), pyo.Var(sites, bounds=(0, None))
+    m.ships, m.worst = pyo.Var(range(len(surges)), sites, towns, bounds=(0, None)), pyo.Var()
+    m.rows = pyo.ConstraintList()
+    for k, surge in enumerate(surges):
+        for site, (_, _, most) in sites.items():
+            m.rows.add(sum(m.ships[k, site, :]) <= m.size[site])
+            m.rows.add(m.size[site] <= most * m.opens[site])
+        for town, (usual, more) in towns.items():
+            m.rows.add(sum(m.ships[k, :, town]) >= usual + more * (town in surge))
+        costs = (freight[s][j] * m.ships[k, s, t] for s in sites for j, t in enumerate(towns))
+        m.rows.add(m.worst >= sum(costs))
+    building = sum(fee * m.opens[s] + rate * m.size[s] for s, (fee, rate, _) in sites.items())
+    m.cost = pyo.Objective(expr=building + m.worst)
+    pyo.SolverFactory("highs").solve(m, options={"mip_rel_gap": 0})
+    assert names["result"].objective == pytest.approx(pyo.value(m.cost))
+    assert "the worst surge" in capsys.readouterr().out

@@ -308,3 +308,26 @@ def test_a_wireless_slot_cannot_use_a_node_twice():
     network = wireless.Network([(0, 0), (0, 1), (1, 1)], [[(0, 1), (1, 2)]], [(0, 2)])
     with pytest.raises(bp.ModelError, match="different nodes"):
         wireless.throughput_against_power(network)
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph])
+@pytest.mark.parametrize("game", ["delay", "removal", "flow"])
+def test_fortification(kind, game):
+    graph, sign = random_graph(1, kind), -1 if game == "flow" else 1
+    if game == "flow":
+        model = networks.max_flow_fortification(graph, "s", "t", 2, defence=2)
+        harm = {
+            hit: -nx.maximum_flow_value(nx.restricted_view(graph, [], hit), "s", "t")
+            for hit in affordable(graph, 2)
+        }
+    else:
+        delay = "delay" if game == "delay" else None
+        model = networks.shortest_path_fortification(graph, "s", "t", 2, defence=2, delay=delay)
+        harm = {hit: path_length(graph, hit, delay is None) for hit in affordable(graph, 2)}
+
+    def worst(guarded):
+        return max(value for hit, value in harm.items() if not set(hit) & set(guarded))
+
+    result, best = bp.solve(model), min(map(worst, subsets(graph.edges, 2)))
+    assert (result.status, sign * result.objective) == ("optimal", pytest.approx(best))
+    assert worst(networks.solution(model).fortified) == best
