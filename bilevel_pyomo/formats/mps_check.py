@@ -156,8 +156,8 @@ class _Checker:
             self._row_lines.append(f" {kind} {self._rows[name]}")
 
     def _read_column(self, tokens: list[str]) -> None:
-        if len(tokens) not in (3, 5):
-            raise self._error("expected a column name, then one or two pairs of row and value.")
+        if len(tokens) < 3 or len(tokens) % 2 == 0:
+            raise self._error("expected a column name, then pairs of row and value.")
         if tokens[1] not in self._rows and tokens[1].upper().strip("'\"") == "MARKER":
             marker = tokens[2].upper().strip("'\"")
             if marker not in ("INTORG", "INTEND"):
@@ -166,9 +166,8 @@ class _Checker:
             return
         if tokens[0] != self._column_name:
             self._start_column(tokens[0])
-        self._add_entry(tokens[1], tokens[2])
-        if len(tokens) == 5:
-            self._add_entry(tokens[3], tokens[4])
+        for place in range(1, len(tokens), 2):
+            self._add_entry(tokens[place], tokens[place + 1])
 
     def _start_column(self, name: str) -> None:
         if name in self._columns:
@@ -197,8 +196,8 @@ class _Checker:
             self._column_lines.append(f" {self._column_code} unused 0")
 
     def _read_sides(self, tokens: list[str]) -> None:
-        if not 2 <= len(tokens) <= 5:
-            raise self._error("expected a set name, then one or two pairs of row and value.")
+        if len(tokens) < 2:
+            raise self._error("expected a set name, then pairs of row and value.")
         has_set = len(tokens) % 2
         is_wanted = not has_set or self._is_first_set(tokens[0])
         sides = self._sides[self._section]
