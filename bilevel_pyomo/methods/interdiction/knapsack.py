@@ -18,13 +18,16 @@ from ...core.arrays import Floats, Indices, Mask, dense
 from ...presolve.bounds import one_sided
 from ...reformulations.interdiction import InterdictionMaster
 from ..run import Run
-from .bound_table import BoundTable, later_sums
+from .bound_table import LONGEST_STRIDE, BoundTable, exact_cells, later_sums
+from .opening import least_before_critical, richest_subset
 
 _LARGEST_PREFIX_TABLES = 20_000_000
 _LARGEST_CAPACITY = 100_000
 _ROUNDED_CAPACITY = 20_000
 _FIRST_TABLE_CELLS = 2_000_000
 _REFINEMENT = 8
+# A cell costs the search so many times what it costs the table.
+_SEARCH_CELL_COST = 8
 _BATCH_CELLS = 250_000
 _BATCH_OVERHEAD_CELLS = 30_000
 _FIRST_BATCH = 8
@@ -134,19 +137,37 @@ class _Search:
         ]
 
     def run(self, megabytes: float) -> None:
-        knapsack = self._knapsack
-        most_cells = megabytes * 2**20 / self._profit.itemsize
+        knapsack, kept = self._knapsack, megabytes * 2**20 / self._profit.itemsize
+        most_cells = LONGEST_STRIDE * kept
         cells = min(_FIRST_TABLE_CELLS, most_cells)
-        while True:
+        for attempt in itertools.count():
             capacity = self._useful_capacity()
             items = knapsack.cost, self._weight, self._profit
-            table = BoundTable(*items, knapsack.budget, capacity, cells, self._run.clock)
+            table = BoundTable(*items, knapsack.budget, capacity, cells, kept, self._run.clock)
             is_last = table.is_exact or cells >= most_cells
-            cells = min(cells * _REFINEMENT, most_cells)
-            if self._search(table, capacity, math.inf if is_last else cells):
+            # The exact table is worth far more than one that is nearly so.
+            exact = exact_cells(knapsack.cost, self._weight, knapsack.budget, capacity)
+            cells = _REFINEMENT * cells
+            cells = min(max(exact, cells) if exact <= _REFINEMENT * cells else cells, most_cells)
+            if self._search(table, capacity, math.inf if is_last else cells / _SEARCH_CELL_COST):
                 return
             del table
+            if attempt == 0 and self._opening_settles():
+                return
             self._run.statistics["table_refinements"] += 1
+
+    def _opening_settles(self) -> bool:
+        knapsack, run = self._knapsack, self._run
+        cost, budget = knapsack.cost, min(knapsack.budget, self._later_costs[0])
+        if (cost != np.rint(cost)).any() or budget * len(cost) > _LARGEST_PREFIX_TABLES * 10:
+            return False
+        self._offer(richest_subset(cost, self._profit, int(budget + tolerances.FEASIBILITY)))
+        items = cost, knapsack.weight, knapsack.profit
+        least = least_before_critical(*items, budget, knapsack.capacity, run.solver())
+        least -= tolerances.FEASIBILITY * max(abs(least), 1.0) if least < math.inf else 0.0
+        least = np.ceil(least) if self._profit.dtype.kind == "i" else least
+        run.raise_bound(self._value(min(least, self._best)))
+        return least >= self._best
 
     def _useful_capacity(self) -> int:
         """The capacity that the search needs to cover.
@@ -226,29 +247,14 @@ class _Search:
         decision[master.switches[on]] = game.on_values[on]
         point = master.expand(decision)
         if self._is_exact:
-            chosen = knapsack.items[self._best_items(np.flatnonzero(~blocked))]
+            sizes = np.where(blocked, np.inf, self._weight)
+            chosen = knapsack.items[richest_subset(sizes, self._profit, self._capacity)]
             point[game.items[chosen]] += game.sense[chosen]
             self._run.statistics["follower_solves"] += 1
         elif response := self._run.oracle.respond(point):
             point = response.point
         self._best = min(self._best, float(game.profit @ game.amounts(point)))
         self._run.offer(point)
-
-    def _best_items(self, free: Indices) -> list[int]:
-        """The follower's optimum, by dynamic programming."""
-        best = np.zeros(self._capacity + 1, self._profit.dtype)
-        takes = np.zeros((len(free), len(best)), dtype=bool)
-        for taken, item in zip(takes, free, strict=True):
-            weight = self._weight[item]
-            with_item = best[: len(best) - weight] + self._profit[item]
-            taken[weight:] = with_item > best[weight:]
-            np.maximum(best[weight:], with_item, out=best[weight:])
-        chosen, room = [], self._capacity
-        for taken, item in zip(takes[::-1], free[::-1], strict=True):
-            if taken[room]:
-                chosen.append(item)
-                room -= self._weight[item]
-        return chosen
 
     def _value(self, profit: float) -> float:
         return self._base + self._knapsack.master.game.weight * float(profit)

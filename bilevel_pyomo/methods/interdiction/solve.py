@@ -26,7 +26,7 @@ class InterdictionOptions:
 
     follower_fixing: bool = True
     knapsack_search: bool = True
-    table_megabytes: float = 256.0
+    table_megabytes: float = 512.0
     item_dominance: bool = True
     fractional_cuts: bool = True
 
