@@ -63,7 +63,8 @@ class Request:
     `quick` marks one of many small solves, where presolve and heuristics cost more than they save.
     `branch_first` lists the columns that are best branched on first.
     No point that costs `cutoff` or more is wanted: a backend may then end as infeasible.
-    `is_lean` marks a tight formulation whose caller finds points itself.
+    `is_lean` marks a tight formulation whose caller finds points itself, unless it
+    `wants_points` more than a proof.
     """
 
     clock: Clock
@@ -75,6 +76,8 @@ class Request:
     on_bound: Callable[[float], None] | None = None
     on_node: NodeListener | None = None
     is_lean: bool = False
+    wants_points: bool = False
+    seed: int = 0
 
 
 class Session(Protocol):

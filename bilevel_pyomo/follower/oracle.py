@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..backends.protocol import Backend, Optimum, Request
+from ..backends.protocol import Backend, NodeListener, Optimum, Request
 from ..core import tolerances
 from ..core.arrays import Floats, Indices, rows_touching
 from ..core.follower_view import ParametricProgram, independent_parts
@@ -51,9 +51,14 @@ class _Part:
     def known(self, point: Floats) -> Optimum | None:
         return self._cache.get(self.program.shift(point).tobytes())
 
-    def solve(self, point: Floats, on_point: Callable[[Floats], None] | None = None) -> Optimum:
+    def solve(
+        self,
+        point: Floats,
+        on_point: Callable[[Floats], None] | None = None,
+        on_node: NodeListener | None = None,
+    ) -> Optimum:
         key = self.program.shift(point).tobytes()
-        solution = self.solver.solve(self.program.at(point), on_point=on_point)
+        solution = self.solver.solve(self.program.at(point), on_point=on_point, on_node=on_node)
         if len(self._cache) * (len(key) // 8 + len(self.program.columns) + 50) > _CACHED_NUMBERS:
             self._cache.clear()
         self._cache[key] = solution
@@ -86,7 +91,7 @@ class Oracle:
         """What the follower sees of a point."""
         return (point[self._problem.linking_columns] + 0.0).tobytes()
 
-    def respond(self, point: Floats) -> Response | None:
+    def respond(self, point: Floats, on_node: NodeListener | None = None) -> Response | None:
         """Solve the follower at the point's decision.
 
         None if it is infeasible. Integer linking values must be whole.
@@ -98,7 +103,7 @@ class Oracle:
             solution = part.known(point)
             if solution is None:
                 self._statistics["follower_solves"] += 1
-                solution = part.solve(point)
+                solution = part.solve(point, on_node=on_node)
             if solution.value == -math.inf:
                 raise UnboundedFollower
             if solution.point is None:

@@ -2,6 +2,8 @@
 
 import math
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 
@@ -55,6 +57,7 @@ class Run:
         """Why a method that returns has left a gap."""
         self.remark = self.advice = ""
         """What the user should know whatever the end, and what may help if there is no proof."""
+        self.found_by = self._finder = "the search"
         self.goal = -math.inf
         """A value at which the search may stop."""
         self.is_unattained = False
@@ -127,6 +130,15 @@ class Run:
             if self.is_closed:
                 raise GapClosed
 
+    @contextmanager
+    def finding(self, finder: str) -> Iterator[None]:
+        """Credit the points that are found inside to this."""
+        previous, self._finder = self._finder, finder
+        try:
+            yield
+        finally:
+            self._finder = previous
+
     def record(self) -> None:
         self.history.append((self.clock.elapsed, self.value, self.bound))
 
@@ -154,6 +166,7 @@ class Run:
         if not verification:
             return False
         self.point, self.value, self.verification = point, value, verification
+        self.found_by = self._finder
         if self.cannot_improve(self._lowest_rejected):
             self._lowest_rejected = math.inf
         if self.cannot_improve(self._bound):

@@ -36,6 +36,12 @@ _QUICK_PARAMETERS = {
     "branching/pscost/priority": 100_000,
     "limits/nodes": 1_000,
 }
+_DIVING_PARAMETERS = {
+    "branching/pscost/priority": 100_000,
+    "misc/usesymmetry": 0,
+    "heuristics/fracdiving/freq": 10,
+    "heuristics/fracdiving/freqofs": 0,
+}
 # For a second try, after SCIP has given up on its LP.
 CAREFUL_PARAMETERS = {
     "lp/scaling": 2,
@@ -138,13 +144,13 @@ class ScipSession:
                 {"constraints/SOS1/maxtightenbds": 0, "constraints/SOS1/implprop": False}
             )
             if request.is_lean:
-                _make_lean(model)
+                _make_lean(model, request.wants_points)
         self._listener = Listener(events)
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model
 
 
-def _make_lean(model: ScipModel) -> None:
+def _make_lean(model: ScipModel, wants_points: bool) -> None:
     """Spend the time on nodes. Presolve still pays where there are pairs."""
     scip = model.scip
     scip.setHeuristics(SCIP_PARAMSETTING.FAST)
@@ -152,6 +158,8 @@ def _make_lean(model: ScipModel) -> None:
     scip.setParam("branching/relpscost/maxreliable", 1)
     if len(model.program.pairs) == 0:
         scip.setPresolve(SCIP_PARAMSETTING.FAST)
+    if wants_points:
+        scip.setParams(_DIVING_PARAMETERS)
 
 
 class Listener(pyscipopt.Eventhdlr):

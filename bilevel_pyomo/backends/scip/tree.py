@@ -231,7 +231,7 @@ class Tree:
         if self._result is None:
             number = scip.getCurrentNode().getNumber()
             self.visits = self.visits + 1 if number == self._node_number else 0
-            self._node_number = number
+            self._node_number, self.nodes = number, scip.getNNodes()
             visit(self, point)
             self._lower_cutoff()
         # "Infeasible" leaves the node to SCIP, which then branches on any open integer column.

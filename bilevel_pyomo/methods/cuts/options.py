@@ -18,5 +18,6 @@ class CutOptions:
     increasing_objective_cuts: bool = False
     integer_cuts: bool = False
     solver_cuts: bool | None = None
+    neighbourhoods: bool = True
     restricted_problem: bool = True
     branching: Literal["auto", "fractional", "linking", "disjunction"] = "auto"

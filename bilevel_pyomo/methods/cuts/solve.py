@@ -5,6 +5,8 @@ by a violated disjunction, or else branched. Every path ends, because the linkin
 bounded integers and a node that fixes them all is fathomed.
 """
 
+import itertools
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -12,10 +14,13 @@ import numpy as np
 from ...backends.scip.tree import Tree, TreeSettings
 from ...core import tolerances
 from ...core.arrays import Floats
+from ...core.errors import SolverError
 from ...core.problem import BilevelProblem
 from ...core.program import Program
 from ...core.rounding import clear_margin
 from ...follower.oracle import Response
+from ..local_search.interleaved import Interleaved
+from ..local_search.trials import GivenUp
 from ..relaxation import bounded_relaxation
 from ..run import Run
 from . import decisions
@@ -26,6 +31,7 @@ from .separation import Separator
 _MOST_CUT_ROUNDS = 10
 _MOST_NO_GOOD_ROUNDS = 20
 _MOST_CHILDREN = 5
+_NEIGHBOURHOOD_VISITS = 120
 
 
 def solve_by_cuts(run: Run, options: CutOptions) -> None:
@@ -35,9 +41,37 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
         return
     options = _with_defaults(options, run.problem, relaxation)
     first = run.problem.linking_columns if options.branching == "linking" else None
-    tree = Tree(relaxation, run.clock, TreeSettings(first, bool(options.solver_cuts)))
+    settings, fathomer = TreeSettings(first, bool(options.solver_cuts)), Fathomer(run, relaxation)
+
+    def search_within(program: Program) -> bool:
+        tree = Tree(program, run.clock, replace(settings, solver_cuts=False))
+        visitor, visits = _Visitor(run, program, options, tree, fathomer), itertools.count()
+
+        def visit(tree: Tree, point: Floats | None) -> None:
+            if next(visits) > _NEIGHBOURHOOD_VISITS:
+                raise GivenUp
+            visitor.visit(tree, point)
+
+        with suppress(GivenUp, SolverError):
+            tree.search(visit, lambda: run.cutoff)
+            return True
+        return False
+
+    helper = Interleaved(
+        run, relaxation, options.neighbourhoods, search_within, fathomer.responses.add
+    )
+    helper.begin()
+    tree = Tree(relaxation, run.clock, settings)
+    visitor = _Visitor(run, relaxation, options, tree, fathomer)
+
+    def visit(tree: Tree, point: Floats | None) -> None:
+        run.raise_bound(tree.bound())
+        run.statistics["nodes"] = tree.nodes
+        helper.at_node(point)
+        visitor.visit(tree, point)
+
     try:
-        tree.search(_Visitor(run, relaxation, options, tree).visit, lambda: run.cutoff)
+        tree.search(visit, lambda: run.cutoff)
     finally:
         run.statistics["nodes"] = tree.nodes
 
@@ -62,14 +96,15 @@ def _with_defaults(options: CutOptions, problem: BilevelProblem, relaxation: Pro
 
 
 class _Visitor:
-    def __init__(self, run: Run, relaxation: Program, options: CutOptions, tree: Tree) -> None:
+    def __init__(
+        self, run: Run, relaxation: Program, options: CutOptions, tree: Tree, fathomer: Fathomer
+    ) -> None:
         self._run, self._relaxation, self._options, self._tree = run, relaxation, options, tree
         self._linking, self._cost = run.problem.linking_columns, run.problem.follower_cost
-        self._fathomer = Fathomer(run, relaxation)
+        self._fathomer = fathomer
         self._separator = Separator(run, relaxation, options, self._fathomer, tree)
 
     def visit(self, tree: Tree, point: Floats | None) -> None:
-        self._run.raise_bound(tree.bound())
         lower, upper = tree.box()
         if point is None:
             self._branch_on_linking(np.clip(0.0, lower, upper), may_cut=False)

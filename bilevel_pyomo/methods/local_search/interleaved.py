@@ -1,0 +1,54 @@
+"""Share the time between a tree over integer decisions and the search for good points."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+from ...core.arrays import Floats
+from ...core.program import Program
+from ..run import Run
+from .neighbourhoods import Neighbourhoods
+
+# A tree with so many integer columns is slow to meet a point, and a smaller one gets a head start.
+_MANY_COLUMNS, _HEAD_START = 500, 600
+# Visits between two neighbourhoods, after one that has paid. They grow with each that has not.
+_SHORTEST_PAUSE, _GROWTH = 4.0, 1.2
+_FIRST_FAILURES = 8
+
+
+class Interleaved:
+    """The schedule counts visits, so that a solve stays deterministic."""
+
+    def __init__(
+        self,
+        run: Run,
+        relaxation: Program,
+        is_on: bool,
+        search_within: Callable[[Program], bool] | None = None,
+        on_response: Callable[[Floats], None] = lambda _: None,
+    ) -> None:
+        self._run, self._program = run, relaxation
+        self._is_on = is_on and not run.ignores_objective and len(run.problem.linking_columns) > 0
+        self._search_within, self._on_response = search_within, on_response
+        self._wait, self._pause = float(_HEAD_START), _SHORTEST_PAUSE
+
+    @cached_property
+    def _search(self) -> Neighbourhoods:
+        search = Neighbourhoods(self._run, self._program, self._search_within)
+        search.trials.on_response = self._on_response
+        search.start()
+        return search
+
+    def begin(self) -> None:
+        """Search before the tree starts, if the problem is large."""
+        if self._is_on and self._program.integer.sum() >= _MANY_COLUMNS:
+            search, failures = self._search, 0
+            while failures < _FIRST_FAILURES and self._run.point is not None:
+                failures = 0 if search.step() else failures + 1
+            self._wait = self._pause
+
+    def at_node(self, relaxed: Floats | None) -> None:
+        self._wait -= 1
+        if self._is_on and self._wait <= 0:
+            self._wait = self._pause = (
+                _SHORTEST_PAUSE if self._search.step(relaxed) else _GROWTH * self._pause
+            )

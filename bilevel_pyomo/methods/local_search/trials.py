@@ -1,0 +1,83 @@
+"""Solves that may be given up: of a MILP for decisions, and of the follower at one of them."""
+
+import math
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import replace
+
+from ...backends.registry import backends_for
+from ...core.arrays import Floats
+from ...core.errors import SolverError
+from ...core.program import Program
+from ...follower.oracle import Response
+from ...subproblems.exact import ExactSolver
+from ..run import Run
+
+_FIRST_PATIENCE = 300
+
+
+class GivenUp(Exception):
+    """Ends a solve that has used up its nodes."""
+
+
+class Trials:
+    """For a linear problem. Effort is counted in nodes, which keeps a solve deterministic."""
+
+    def __init__(self, run: Run) -> None:
+        self._run, self._patience = run, _FIRST_PATIENCE
+        self._tried: set[bytes] = set()
+        self.on_response: Callable[[Floats], None] = lambda _: None
+
+    def points(
+        self, program: Program, nodes: int, cutoff: float = math.inf, needs_one: bool = False
+    ) -> list[Floats]:
+        """The points that a short search meets, the best first. It may go on until it has one."""
+        found: list[Floats] = []
+
+        def on_node(count: int, _: object) -> float:
+            if count > nodes and (found or not needs_one or count > 50 * nodes):
+                raise GivenUp
+            return cutoff
+
+        # Whatever the backend, SCIP is at hand, and it reports its nodes.
+        request = replace(self._run.request, is_lean=True, quick=False, wants_points=True)
+        with suppress(GivenUp, SolverError):
+            ExactSolver(backends_for("scip")[0], request).solve(
+                program, cutoff, found.append, None, on_node
+            )
+        return [program.rounded(each) for each in found[::-1]]
+
+    def evaluate(self, point: Floats) -> Response | None:
+        """Offer the best point with this decision, unless it is known or the follower is too slow.
+
+        Without an incumbent, each failure makes it more patient.
+        """
+        run, point = self._run, self._run.problem.high_point.rounded(point)
+        if (key := run.oracle.decision(point)) in self._tried:
+            return None
+        self._tried.add(key)
+
+        def on_node(count: int, _: object) -> float:
+            if count > self._patience:
+                raise GivenUp
+            return math.inf
+
+        run.statistics["evaluated_decisions"] += 1
+        try:
+            if run.point is not None and self._is_refuted(point):
+                return None
+            if (response := run.oracle.respond(point, on_node)) is not None:
+                self.on_response(response.point)
+                if (best := run.restricted.best_point(response, run.value)).point is not None:
+                    run.try_point(best.point)
+            return response
+        except GivenUp:
+            self._tried.discard(key)
+            self._patience *= 4 if run.point is None else 1
+        except SolverError:
+            pass
+        return None
+
+    def _is_refuted(self, point: Floats) -> bool:
+        """Whether the decision cannot beat the incumbent, even if the follower were to help."""
+        return self._run.restricted.target(point, self._run.value) == math.inf
