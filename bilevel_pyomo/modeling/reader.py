@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from pyomo.core import Var
+from pyomo.core import Block, Var
 from pyomo.core.expr import (
     identify_mutable_parameters,
     identify_variables,
@@ -80,7 +80,11 @@ class Reader:
                 elif (interval := self._rewrites[id(constraint)]) is not None:
                     self._read_anew(number, interval, self.names.of(constraint), constraint)
         for place, interval, name in self._additions.rows if self._additions else ():
-            self._read_anew(place.level, interval, name, place.source)
+            source = place.source
+            if isinstance(self._rewrites.get(id(source)), tuple):
+                # A row that only defines a term has no share in the constraint's dual.
+                source = Block(concrete=True, name=source.name)
+            self._read_anew(place.level, interval, name, source)
         if second_objective is not None:
             name = "the second objective"
             self._read(self.objectives, 0, second_objective.expr, name, second_objective)

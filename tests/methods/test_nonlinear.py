@@ -155,3 +155,54 @@ def test_a_linear_model_imports_nothing_nonlinear():
         " ('nonlinear.' in m or 'components' in m)])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True).endswith("[]\n")
+
+
+@pytest.mark.parametrize("utility", [lambda y: 9 * pyo.log(1 + y), lambda y: 9 * pyo.sqrt(y)])
+def test_a_decision_at_which_the_follower_only_grows_is_infeasible(utility):
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var(domain=pyo.Integers, bounds=(0, 5))
+    m.f = bp.LowerLevel()
+    m.f.y = pyo.Var(bounds=(0, None))
+    m.f.o = pyo.Objective(expr=utility(m.f.y) - m.p * m.f.y, sense=pyo.maximize)
+    m.o = pyo.Objective(expr=m.p)
+    assert bp.solve(m).objective == pytest.approx(1)
+    m.p.value, m.f.y.value = 0, 1e12
+    assert not bp.verify(m)
+
+
+def test_an_infimum_is_no_response():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(0, 5))
+    m.free = pyo.Constraint(expr=m.x <= 0)
+    m.f = bp.LowerLevel()
+    m.f.y = pyo.Var(bounds=(0, None))
+    m.f.o = pyo.Objective(expr=pyo.exp(-m.f.y) + m.x * m.f.y)
+    m.o = pyo.Objective(expr=m.x)
+    assert bp.solve(m).objective is None
+
+
+@pytest.mark.parametrize(
+    ("tie_break", "optimum"), [("optimistic", -20 * 3000**0.5 - 900), ("pessimistic", 170)]
+)
+def test_two_wells_of_equal_depth(tie_break, optimum):
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(100, 3000))
+    m.f = bp.LowerLevel(tie_break=tie_break)
+    m.f.y = pyo.Var(bounds=(-100, 100))
+    m.f.o = pyo.Objective(expr=(m.f.y**2 - m.x) ** 2)
+    m.o = pyo.Objective(expr=20 * m.f.y - 0.3 * m.x)
+    assert bp.solve(m, time_limit=3).objective == pytest.approx(optimum, rel=1e-5)
+
+
+def test_a_ces_utility_is_recognised():
+    m = pyo.ConcreteModel()
+    m.p = pyo.Var(bounds=(1.5, 12.5))
+    m.f = f = bp.LowerLevel()
+    f.a, f.b = pyo.Var(bounds=(1, 30000)), pyo.Var(bounds=(1, 30000))
+    f.budget = pyo.Constraint(expr=m.p * f.a + 3.2 * f.b <= 42000)
+    f.o = pyo.Objective(expr=(0.4 * f.a**0.5 + 0.6 * f.b**0.5) ** 2, sense=pyo.maximize)
+    m.o = pyo.Objective(expr=(m.p - 1.2) * f.a - 700 * m.p, sense=pyo.maximize)
+    p = np.linspace(1.5, 12.5, 20001)
+    profits = (p - 1.2) * 42000 * (0.4 / p) ** 2 / (0.16 / p + 0.36 / 3.2) - 700 * p
+    result = bp.solve(m)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(profits.max(), rel=1e-5))

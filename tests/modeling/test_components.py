@@ -216,3 +216,15 @@ def test_the_leaders_choice_cannot_rest_on_a_pessimists_tie():
     m.either = Disjunction(expr=[[m.f.y <= 2], [m.f.y >= 6]])
     with pytest.raises(bp.NotApplicableError, match="pessimistic"):
         bp.solve(m)
+
+
+def test_the_dual_of_a_constraint_with_abs_is_its_own():
+    m = pyo.ConcreteModel()
+    m.x = pyo.Var(bounds=(1, 100))
+    m.f = f = bp.LowerLevel()
+    f.y = pyo.Var()
+    f.near = pyo.Constraint(expr=2 * abs(f.y - 500) <= 2 * m.x)
+    f.o = pyo.Objective(expr=2.5 * f.y)
+    m.o = pyo.Objective(expr=m.x + 100 * f.dual_of(f.near))
+    assert bp.solve(m).objective == pytest.approx(1 - 125)
+    assert f.dual_of(f.near).value == pytest.approx(-1.25)

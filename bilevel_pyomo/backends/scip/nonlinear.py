@@ -28,6 +28,8 @@ _PARAMETERS = {
     "constraints/components/maxprerounds": 0,
     # It moves a variable to a bound, even if that lies outside the domain of a root.
     "constraints/nonlinear/checkvarlocks": "d",
+    # Once expanded, a square is no longer seen to be nonnegative.
+    "expr/pow/expandmaxexponent": 1,
     "heuristics/multistart/freq": -1,
     "heuristics/mpec/freq": -1,
     "separating/maxroundsroot": 30,

@@ -61,15 +61,17 @@ class Stationarity:
             return Fit(math.nan, np.zeros(len(sides)))
         is_free = np.array([side.is_equality for side in sides], dtype=bool)
         residuals = sparse.eye_array(count), -sparse.eye_array(count)
-        cost = np.concatenate([slacks * ~is_free, steps, steps])
+        cost = np.concatenate([slacks * ~is_free, np.ones(2 * count)])
+        # Far from the origin, a slope within the LP's tolerance still gains much.
+        stretched = sparse.diags_array(steps) @ normals.T
         program = Program(
             cost,
             np.append(np.where(is_free, -np.inf, 0.0), np.zeros(2 * count)),
             np.full(len(cost), np.inf),
             np.zeros(len(cost), dtype=bool),
-            sparse.hstack([normals.T, *residuals], format="csr"),
-            -slopes,
-            -slopes,
+            sparse.hstack([stretched, *residuals], format="csr"),
+            -slopes * steps,
+            -slopes * steps,
         )
         for rows, value in (duals or {}).items():
             units = np.append(

@@ -22,10 +22,12 @@ from ...subproblems.nonlinear import NonlinearSolver
 from ..own_program import Regret
 from .listing import Listing
 from .multipliers import Stationarity
+from .recession import recedes
 
 # Where curved rows leave no interior, their tolerance allows a step of about its square root.
 _DEGENERATE_STEP, _DEGENERATE_MULTIPLIER = 1e-4, 1e3
 _MOST_COLUMNS_FOR_HESSIAN = 300
+_FARTHEST_START = 10.0
 
 
 class PartProgram:
@@ -78,6 +80,15 @@ class PartProgram:
             is_optimal = abs(amount) <= allowed and is_stationary
         return Regret(amount, bool(is_optimal), best.point)
 
+    def polished(self, point: Floats) -> Floats:
+        """The local optimum beside a global solver's response, if there is one."""
+        if not self.part.is_curved or self.part.is_convex:
+            return point
+        sharp = self._sharpened(point, point)
+        return (
+            sharp if sharp is not None and self.is_near(sharp, point, tolerances.CLEAR) else point
+        )
+
     def is_near(self, point: Floats, other: Floats, distance: float) -> bool:
         columns = self.part.columns
         return bool(np.allclose(point[columns], other[columns], distance, distance))
@@ -122,9 +133,14 @@ class PartProgram:
             best = self.listing.ranked(point, 1)
             return Optimum(part.objective.at(best[0]), best[0]) if best else Optimum(math.inf)
         if part.is_curved and part.is_convex and not part.integer:
-            found = self._sharpened(np.clip(np.nan_to_num(point), whole.lower, whole.upper), point)
-            if found is not None and self._tidied.fit(found).gap <= tolerances.SOLVER:
-                return Optimum(part.objective.at(found), found)
+            # Far out, an objective can be too flat to show the way back.
+            reach = np.where(np.isinf(whole.upper - whole.lower), _FARTHEST_START, np.inf)
+            start = np.clip(np.clip(np.nan_to_num(point), -reach, reach), whole.lower, whole.upper)
+            if (found := self._sharpened(start, point)) is not None:
+                if self._recedes(found):
+                    return Optimum(-math.inf)
+                if self._tidied.fit(found).gap <= tolerances.SOLVER:
+                    return Optimum(part.objective.at(found), found)
         solved = self._solver.solve(self.at(point), gap=10 * tolerances.ROUNDOFF)
         if solved.bound == math.inf:
             # Roundoff in the decision is forgiven.
@@ -152,7 +168,15 @@ class PartProgram:
             )
             if not part.objective.at(sharp) > value + loss * max(1.0, abs(value)):
                 found = sharp
+        if self._recedes(found):
+            return Optimum(-math.inf)
         return Optimum(part.objective.at(found), found)
+
+    def _recedes(self, found: Floats) -> bool:
+        whole = self._problem.high_point
+        return self.part.is_curved and recedes(
+            self.part, found, np.array([whole.lower, whole.upper])
+        )
 
     def _sharpened(self, start: Floats, point: Floats) -> Floats | None:
         """A local optimum near the start's response, at the point's decision, if it is feasible."""

@@ -89,6 +89,8 @@ class NonlinearVerifier(Verifier):
         for each in () if self.problem.interaction else self.faces.programs:
             if math.isinf(value := each.solve(scaled).value):
                 return (self._part_fault(each, Regret(-value), scaled, 0.0, 0.0),)
+        if not self.problem.interaction:
+            return ("the leader's objective or constraints have no value at the response",)
         return ("the followers have no equilibrium at these leader values",)
 
     def _follower_duals(self, number: int, point: Floats) -> dict[int, float]:

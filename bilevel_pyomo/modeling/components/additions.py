@@ -150,7 +150,7 @@ class Writer:
                 raise NotApplicableError(
                     f"{place.source.name} holds a log, a root or a quotient that has no value for"
                     " some values of its variables. It needs one even where its case does not"
-                    " apply, so give those variables bounds."
+                    " apply. Bound them away from those values, or use a copy that is so bounded."
                 )
         most = span(formula, box)[1]
         if most > tolerances.LARGEST_FACTOR:

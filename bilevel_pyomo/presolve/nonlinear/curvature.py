@@ -49,6 +49,8 @@ def without_outer_function(objective: Formula, box: Box) -> Formula:
     if isinstance(term, Call) and term.name == "exp":
         return term.argument * np.sign(factor)
     (base, exponent), *others = factors_of(term).items()
+    if not others and exponent <= 2 and not base.is_affine and span(base, box)[0] >= 0:
+        return base * np.sign(factor * exponent)
     if others or exponent <= 2:
         return objective
     is_even = exponent % 2 == 0

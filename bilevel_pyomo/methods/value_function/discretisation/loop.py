@@ -58,6 +58,7 @@ class Discretisation:
         add_worst_cases(self._master)
         self._pool, self._beside = Pool(self._master, quick), Beside(run, np.arange(self._width))
         self._patience, self._next_descent = float(_FIRST_PATIENCE), _FIRST_DESCENT
+        self._has_receded = False
 
     def solve(self) -> None:
         run, master = self._run, self._master
@@ -69,7 +70,7 @@ class Discretisation:
         else:
             self._converge(lambda: self._tame(master.with_margin(0.0)), 0.0, False)
         for size in _BOXES:
-            if found.bound > -math.inf or not self._claims_bound:
+            if (found.bound > -math.inf and not self._has_receded) or not self._claims_bound:
                 break
             cuts = run.statistics["cuts"]
             self._converge(lambda size=size: _boxed(master.with_margin(0.0), size), 0.0, False)  # type: ignore[misc]
@@ -79,6 +80,10 @@ class Discretisation:
             self._approach_infimum()
         if not (found.is_finished and found.bound > -math.inf):
             self._beside.improve_thoroughly()
+        if self._has_receded:
+            run.note = (
+                "At some decisions the follower has no optimum, and they count as infeasible."
+            )
         run.note = run.note or _why_open(found, self._claims_bound)
 
     def _tame(self, program: NonlinearProgram) -> NonlinearProgram:
@@ -177,8 +182,14 @@ class Discretisation:
         is_optimal = True
         for each in faces.programs:
             regret = each.regret(point)
+            # It may be another of several optima, which only a sharp response can show.
+            sharp = point if regret.is_optimal else each.polished(point)
+            if sharp is not point and (again := each.regret(sharp)).is_optimal:
+                regret, point, answered = again, sharp, answered.copy()
+                answered[each.part.columns] = sharp[each.part.columns]
             run.statistics["follower_solves"] += 1
             if regret.response is None:
+                self._has_receded |= regret.amount > 0
                 return
             if not regret.is_optimal:
                 run.statistics["cuts"] += self._pool.add_better(
