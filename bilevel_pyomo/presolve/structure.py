@@ -11,6 +11,7 @@ from ..core.problem import BilevelProblem
 from ..core.program import Program
 from ..core.rounding import clear_above, difference, error_of, is_hairline, whole_limits
 from .bounds import largest_activity, one_sided, propagate, smallest_activity
+from .dominance import with_dominated_columns_limited
 from .scaling import scale_program, spreads
 
 _ROUNDS = 4
@@ -34,6 +35,8 @@ def simplify(problem: BilevelProblem, follower_fixing: bool = True) -> BilevelPr
         if program.matrix.nnz == before:
             break
         problem = _rescaled(problem, program)
+    if follower_fixing:
+        problem = with_dominated_columns_limited(problem)
     return _with_big_m_tightened(_without_fixed_costs(problem))
 
 
