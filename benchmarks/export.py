@@ -2,9 +2,11 @@
 
     python benchmarks/export.py [SIZE ...]
 
-Target: at most 4 times Pyomo's time at size 100,000, in under 2 GB, growing linearly.
+Target: under 3 times Pyomo's time at size 100,000, in under 2 GB, growing linearly.
+Every pair of the model has a proved M. It is written with those, and with SOS1 pairs instead.
 """
 
+import itertools
 import resource
 import sys
 import tempfile
@@ -41,10 +43,10 @@ def sparse_model(size: int) -> Any:
 def main() -> None:
     write = bp.write
     print(
-        "| size | Pyomo s | .lp s | ratio | .mps s | ratio | peak MB"
-        " |\n|---|---|---|---|---|---|---|"
+        "| size | pairs | Pyomo s | .lp s | ratio | .mps s | ratio | peak MB"
+        " |\n|---|---|---|---|---|---|---|---|"
     )
-    for size in map(int, sys.argv[1:] or ["10000", "100000"]):
+    for size, pairs in itertools.product(map(int, sys.argv[1:] or ["100000"]), ("big_m", "sos1")):
         model, seconds = sparse_model(size), []
         with tempfile.TemporaryDirectory() as folder:
             model.cost.deactivate()
@@ -54,11 +56,11 @@ def main() -> None:
             model.cost.activate()
             for name in ("kkt.lp", "kkt.mps"):
                 started = time.perf_counter()
-                write(model, Path(folder, name), method="kkt")
+                write(model, Path(folder, name), method="kkt", complementarity=pairs)
                 seconds.append(time.perf_counter() - started)
         cells = " | ".join(f"{each:.2f} | {each / alone:.1f}" for each in seconds)
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"| {size:,} | {alone:.2f} | {cells} | {peak:.0f} |")
+        print(f"| {size:,} | {pairs} | {alone:.2f} | {cells} | {peak:.0f} |")
 
 
 if __name__ == "__main__":

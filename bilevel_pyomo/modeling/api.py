@@ -176,11 +176,11 @@ def write(
         raise OptionError(
             f"Option {next(iter(options))!r} needs a method: the pair has no options."
         )
-    problem = extract_bilevel(model).problem
-    if method is None:
-        write_pair(problem, Path(path))
-        return None
     with PauseGC():
+        problem = extract_bilevel(model).problem
+        if method is None:
+            write_pair(problem, Path(path))
+            return None
         reformulated, _ = reformulate(problem, method, with_named_big_m(options))
         write_reformulation(reformulated, Path(path))
     return reformulated.report

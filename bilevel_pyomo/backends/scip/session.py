@@ -42,6 +42,12 @@ _DIVING_PARAMETERS = {
     "heuristics/fracdiving/freq": 10,
     "heuristics/fracdiving/freqofs": 0,
 }
+_LARGE_PARAMETERS = {
+    "branching/pscost/priority": 100_000,
+    "misc/usesymmetry": 0,
+    "propagating/probing/maxprerounds": 0,
+}
+_MANY_INTEGERS, _SPARSE = 1_500, 0.05
 # For a second try, after SCIP has given up on its LP.
 CAREFUL_PARAMETERS = {
     "lp/scaling": 2,
@@ -129,6 +135,9 @@ class ScipSession:
             model.scip.setParams(
                 {"limits/gap": tolerances.ROUNDOFF, "limits/absgap": tolerances.SOLVER}
             )
+        elif (request.quick or request.wants_points) and _is_large_and_sparse(program):
+            model.scip.setSeparating(SCIP_PARAMSETTING.OFF)
+            model.scip.setParams(_LARGE_PARAMETERS)
         elif request.quick and not self._is_hard:
             # Such a solve is over before anyone waits for Ctrl-C, and each event costs time.
             events = _EVENTS[:1] if program.matrix.nnz <= _SMALL_ENTRIES else events
@@ -148,6 +157,12 @@ class ScipSession:
         self._listener = Listener(events)
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model
+
+
+def _is_large_and_sparse(program: Program) -> bool:
+    """Whether presolve and heuristics pay even in one of many solves."""
+    is_sparse = program.matrix.nnz < _SPARSE * program.width * program.matrix.shape[0]
+    return is_sparse and program.integer.sum() >= _MANY_INTEGERS and len(program.pairs) == 0
 
 
 def _make_lean(model: ScipModel, wants_points: bool) -> None:

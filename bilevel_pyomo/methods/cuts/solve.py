@@ -79,7 +79,8 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
 def _with_defaults(options: CutOptions, problem: BilevelProblem, relaxation: Program) -> CutOptions:
     """Settle the options that were left open.
 
-    Few linking columns are best enumerated. A sparse 0-1 program suits SCIP's own cuts.
+    Few linking columns are best enumerated. SCIP's own cuts suit a sparse 0-1 program, and a
+    few knapsack rows.
     """
     if options.branching == "auto" and 2 * len(problem.linking_columns) <= len(
         problem.follower_columns
@@ -89,9 +90,9 @@ def _with_defaults(options: CutOptions, problem: BilevelProblem, relaxation: Pro
         matrix = relaxation.matrix
         is_sparse = matrix.nnz < 0.2 * matrix.shape[0] * matrix.shape[1]
         is_binary = decisions.are_binary(np.flatnonzero(relaxation.integer), relaxation)
-        options = replace(
-            options, solver_cuts=is_sparse and is_binary and options.branching != "linking"
-        )
+        is_knapsack = relaxation.integer.all() and relaxation.width >= 10 * matrix.shape[0]
+        is_suited = (is_sparse and is_binary) or (is_knapsack and (matrix.data > 0).all())
+        options = replace(options, solver_cuts=bool(is_suited) and options.branching != "linking")
     return options
 
 

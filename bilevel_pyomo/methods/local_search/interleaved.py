@@ -12,7 +12,7 @@ from .neighbourhoods import Neighbourhoods
 _MANY_COLUMNS, _HEAD_START = 500, 600
 # Visits between two neighbourhoods, after one that has paid. They grow with each that has not.
 _SHORTEST_PAUSE, _GROWTH = 4.0, 1.2
-_FIRST_FAILURES = 8
+_FIRST_FAILURES, _SMALL_GAP = 8, 0.01
 
 
 class Interleaved:
@@ -38,16 +38,22 @@ class Interleaved:
         search.start()
         return search
 
+    @property
+    def _is_near(self) -> bool:
+        """Whether so little is left to gain that the tree had better have the time."""
+        run = self._run
+        return run.point is not None and run.value - run.bound <= _SMALL_GAP * abs(run.value)
+
     def begin(self) -> None:
         """Search before the tree starts, if the problem is large."""
         if self._is_on and self._program.integer.sum() >= _MANY_COLUMNS:
             search, failures = self._search, 0
-            while failures < _FIRST_FAILURES and self._run.point is not None:
+            while failures < _FIRST_FAILURES and self._run.point is not None and not self._is_near:
                 failures = 0 if search.step() else failures + 1
             self._wait = self._pause
 
     def at_node(self, relaxed: Floats | None) -> None:
-        self._wait -= 1
+        self._wait -= 0.02 if self._is_near else 1.0
         if self._is_on and self._wait <= 0:
             self._wait = self._pause = (
                 _SHORTEST_PAUSE if self._search.step(relaxed) else _GROWTH * self._pause

@@ -22,6 +22,7 @@ from .trials import Trials
 
 _NODES, _EVALUATED = 40, 2
 _FIRST_SIZE, _LEAST_SIZE = 12.0, 4.0
+_MANY_COLUMNS = 2_000
 _MIXES = 1.0, 3.0, 0.4, 12.0
 
 
@@ -53,8 +54,13 @@ class Neighbourhoods:
     def start(self) -> None:
         """Look for first points."""
         run, program = self._run, self._program
-        with run.finding("a trivial decision"):
-            self.trials.evaluate(np.zeros(program.width))
+        if program.integer.sum() >= _MANY_COLUMNS:
+            with run.finding("the high point"):
+                self._evaluate(self.trials.first_point(program))
+                self._evaluate(self.trials.points(program, 0, run.value), 1)
+        if run.point is None:
+            with run.finding("a trivial decision"):
+                self.trials.evaluate(np.zeros(program.width))
         with run.finding("the high point"):
             self._evaluate(self.trials.points(program, _NODES, needs_one=run.point is None), 3)
         is_opposed = (leader_interest(run.problem) or 0.0) < 0 and not len(

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from ...backends.registry import backends_for
 from ...core.arrays import Floats
+from ...core.clock import Stopped
 from ...core.errors import SolverError
 from ...core.program import Program
 from ...follower.oracle import Response
@@ -14,6 +15,7 @@ from ...subproblems.exact import ExactSolver
 from ..run import Run
 
 _FIRST_PATIENCE = 300
+_SHARE_FOR_FIRST = 0.3
 
 
 class GivenUp(Exception):
@@ -46,6 +48,19 @@ class Trials:
                 program, cutoff, found.append, None, on_node
             )
         return [program.rounded(each) for each in found[::-1]]
+
+    def first_point(self, program: Program) -> list[Floats]:
+        """The first point that HiGHS meets. On a large program it is the quicker to find one."""
+        found: list[Floats] = []
+
+        def on_point(point: Floats) -> None:
+            found.append(program.rounded(point))
+            raise GivenUp
+
+        clock, request = self._run.clock, replace(self._run.request, on_point=on_point)
+        with suppress(GivenUp, Stopped), clock.limited(_SHARE_FOR_FIRST * clock.remaining):
+            backends_for("highs")[0].session().solve(program, request)
+        return found
 
     def evaluate(self, point: Floats) -> Response | None:
         """Offer the best point with this decision, unless it is known or the follower is too slow.
