@@ -9,7 +9,7 @@ from .. import __version__
 from ..core.builder import Builder, Group
 from ..core.errors import FormatError, NotApplicableError
 from ..core.problem import BilevelProblem, refuse_nested, refuse_nonlinear
-from ..core.reformulation import Reformulation, high_point
+from ..core.reformulation import Reformulation, Report, high_point
 from ..core.rounding import whole_limits
 from .instance import plain_suffix, unzipped
 from .marker import marker_comments
@@ -18,6 +18,9 @@ from .saving import save
 from .writers import Listing, lp_lines, mps_lines
 
 _WRITERS = {".lp": lp_lines, ".mps": mps_lines}
+_QUADRATIC = (
+    "warning: the file has quadratic rows, which CBC misreads in silence; use SCIP or Gurobi"
+)
 PREFIX, NO_RESPONSE = "bp.", "no_response"
 
 
@@ -32,8 +35,8 @@ def check_path(path: Path, is_pair: bool) -> None:
         raise FormatError(f"{path}: the name must end in .lp or .mps, or either with .gz.")
 
 
-def write_reformulation(reformulation: Reformulation, path: Path) -> None:
-    """Write a reformulation as .lp or .mps, by the path's extension."""
+def write_reformulation(reformulation: Reformulation, path: Path) -> Report:
+    """Write a reformulation as .lp or .mps, by the path's extension, and report on the file."""
     _refuse_omitted(reformulation.problem)
     report, builder = reformulation.report, reformulation.builder.with_native_indicators()
     _free_switches(builder, reformulation)
@@ -45,9 +48,12 @@ def write_reformulation(reformulation: Reformulation, path: Path) -> None:
     if len(reformulation.columns) < reformulation.problem.high_point.width:
         # A solution file that lists this tells its reader to work the response out.
         builder.add_columns(NO_RESPONSE, ["follower"], 1.0, 1.0)
+    if builder.products:
+        report = replace(report, notes=(*report.notes, _QUADRATIC))
     comments = [f"bilevel_pyomo {__version__}", *report.summary(), *report.assumptions]
     listing = _listing(replace(reformulation, builder=builder), comments)
     save({path: _WRITERS[plain_suffix(path)](listing)})
+    return report
 
 
 def write_pair(problem: BilevelProblem, path: Path) -> None:

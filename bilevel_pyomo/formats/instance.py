@@ -1,4 +1,4 @@
-"""An MPS + AUX pair as a `BilevelProblem`."""
+"""An MPS or LP file and its AUX file as a `BilevelProblem`."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -10,25 +10,33 @@ from scipy import sparse
 
 from ..core.arrays import Indices
 from ..core.clock import paced
-from ..core.errors import FormatError
+from ..core.errors import FormatError, OptionError
 from ..core.problem import BilevelProblem, Follower, Units
 from ..core.program import Program
 from .auxiliary import Auxiliary, Token, is_index, read_auxiliary
+from .listed import ModelFile
+from .lp import parse_lp
 from .marker import with_marker_applied
-from .mps import Mps, read_mps
-from .text import error_at, quoted
+from .mps import parse_mps
+from .oversize import refuse_oversize
+from .text import error_at, quoted, read_text
 
 FOLLOWER_NAME = "lower"
 
 
 def read_instance(
-    path: str | PathLike[str], aux: str | PathLike[str] | None = None
+    path: str | PathLike[str], aux: str | PathLike[str] | None = None, tie_break: str = "optimistic"
 ) -> BilevelProblem:
-    """Read an MPS + AUX pair as a problem. By default the AUX file is the one beside it."""
+    """Read a pair of files as a problem. By default the AUX file is the one beside the other."""
     path = Path(path)
+    if tie_break not in ("optimistic", "pessimistic"):
+        raise OptionError(f"tie_break must be 'optimistic' or 'pessimistic', not {tie_break!r}.")
     if plain_suffix(path) == ".aux":
-        raise FormatError(f"{path}: this is an AUX file. Name the MPS file, and the AUX after it.")
-    mps = read_mps(path)
+        stem = unzipped(path).with_suffix("")
+        beside = (Path(f"{stem}{ending}") for ending in (".mps", ".mps.gz", ".lp", ".lp.gz", ""))
+        name = next((each for each in beside if each.is_file()), "the MPS or LP file")
+        raise FormatError(f"{path}: this is an AUX file. Name {name} instead.")
+    mps = read_model_file(path)
     auxiliary = read_auxiliary(aux_beside(path) if aux is None else Path(aux))
     if auxiliary.budget is not None:
         mps = _expand_interdiction(mps, auxiliary, auxiliary.budget)
@@ -42,8 +50,22 @@ def read_instance(
     order = np.argsort(columns)
     cost = sense * np.array(auxiliary.costs)[order] + 0.0
     follower = Follower(FOLLOWER_NAME, columns[order], np.sort(rows), cost, Units(sense))
+    follower = replace(follower, is_pessimistic=tie_break == "pessimistic")
     problem = BilevelProblem(mps.program, mps.units, (follower,), mps.column_names, mps.row_names)
     return with_marker_applied(problem, mps.comments, path)
+
+
+def read_model_file(path: Path) -> ModelFile:
+    """Read an LP file, which its extension shows, or else an MPS file."""
+    is_lp = plain_suffix(path) == ".lp"
+    try:
+        if path.is_file():
+            refuse_oversize(path, is_lp)
+        return (parse_lp if is_lp else parse_mps)(read_text(path), path).finish()
+    except MemoryError:
+        pass
+    # Out here, the traceback no longer holds what was read.
+    raise FormatError(f"{path}: there is not enough memory to read it.")
 
 
 def plain_suffix(path: Path) -> str:
@@ -64,7 +86,9 @@ def aux_beside(path: Path) -> Path:
             candidate = path.with_name(stem + spelling)
             if candidate != path and candidate.is_file():
                 return candidate
-    raise FormatError(f"{path}: there is no {stem}.aux beside it. Name the AUX file explicitly.")
+    raise FormatError(
+        f"{path}: there is no {stem}.aux beside it. Name the AUX file with --aux or aux=."
+    )
 
 
 def _resolve(
@@ -91,7 +115,7 @@ def _resolve(
     return np.array(list(positions), dtype=int)
 
 
-def _expand_interdiction(mps: Mps, auxiliary: Auxiliary, budget: float) -> Mps:
+def _expand_interdiction(mps: ModelFile, auxiliary: Auxiliary, budget: float) -> ModelFile:
     """Expand the interdiction form, whose MPS file holds the follower alone.
 
     A binary is put in front for each of its columns.
@@ -135,7 +159,9 @@ def _expand_interdiction(mps: Mps, auxiliary: Auxiliary, budget: float) -> Mps:
     )
 
 
-def _check_interdiction(auxiliary: Auxiliary, mps: Mps, columns: Indices, rows: Indices) -> None:
+def _check_interdiction(
+    auxiliary: Auxiliary, mps: ModelFile, columns: Indices, rows: Indices
+) -> None:
     count, height = mps.program.width // 2, len(mps.row_names)
     if sorted(columns) != list(range(count, 2 * count)) or sorted(rows) != list(range(1, height)):
         raise FormatError(

@@ -15,7 +15,10 @@ _ILLEGAL = re.compile(r"[^A-Za-z0-9_.()]")
 _MISREAD = re.compile(
     r"[0-9.()]|e[0-9e]|inf|nan|$|(e|min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|st|s\.t\.?|st\."
     r"|subject|such|to|that|bounds?|free|bin|binary|binaries|gen|generals?|int|integers?|semis?"
-    r"|sos|s[12]|end|name|rows|columns|rhs|ranges|endata|objsense|marker)$",
+    r"|sos|s[12]|end|name|rows|columns|rhs|ranges|endata|objsense|marker"
+    r"|gens|bins|ints|pwl|pwlobj|scenarios?|subjectto|suchthat|bnd|rng|qsection|qmatrix|qcmatrix"
+    r"|quadobj|csection|sets|indicators|gencons|lazy|lazycons|user|usercuts|cuts|constraints?"
+    r"|objname|objsen|semiconts?|semicontinuous|partials?|sos[12]|delayed|problem|multi)$",
     re.IGNORECASE,
 )
 

@@ -5,6 +5,7 @@ import io
 import itertools
 import os
 import shutil
+import tempfile
 import uuid
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -33,6 +34,16 @@ def save(files: Mapping[Path, Iterable[str]]) -> None:
         for draft in drafts.values():
             if draft.exists():
                 draft.unlink()
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a path that `save` would, before any time is spent on its content."""
+    if path.is_dir():
+        raise FormatError(f"{path}: is a folder. Name a file.")
+    try:
+        tempfile.TemporaryFile(dir=path.resolve().parent).close()
+    except OSError as error:
+        raise FormatError(f"{path}: cannot be written ({error.strerror}).") from None
 
 
 def _write(path: Path, lines: Iterable[str], is_zipped: bool) -> None:

@@ -5,14 +5,22 @@ import gzip
 import math
 import re
 import zlib
+from collections.abc import Iterator
 from pathlib import Path
 
 from ..core.errors import FormatError
 
 LARGEST_TEXT_BYTES = 2**30
 LARGEST_COUNT = 10_000_000
-_CHUNK_BYTES = 2**24
+_CHUNK_BYTES = 2**22
 _NUMBER = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)([eEdD][+-]?\d+)?|[+-]?inf(inity)?", re.ASCII | re.I)
+# In Western text, accented letters stand among plain ones, and these signs never stand in a word.
+_NOT_WESTERN = re.compile(
+    rb"[\xc0-\xff]{4}|(?<![A-Za-z\x80-\xff])[\xb0-\xff][\xbf-\xff]+(?![A-Za-z\x80-\xff])|[\x80-\xff]{5}"
+    rb"|[\x81\x83\x88\x8d\x8f\x90\x98\x9d]|[\x82\x87\x89\x8b\x9b\xa4\xa6\xa8\xac\xaf\xb8][\xa0-\xff]"
+    rb"|[\xa3\xa5\xaf\xb3\xb9\xbc\xbe][a-z\xdf-\xff]|[a-z][\xbf\xb9]"
+    rb"|\x94[A-Za-z]|[\x91\x93\x95][\x86-\x9f]|[\x8a\x8c\x8e][\x80-\xbf]"
+)
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -22,11 +30,11 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text, with "\\n" ending each line."""
+def read_text(path: Path, is_prose: bool = False) -> str:
+    """The file's text, with "\\n" ending each line. Prose must not be garbled by a wrong guess."""
     data = read_bytes(path)
     try:
-        text = _decode(data)
+        text = _decode(data, path if is_prose else None)
     except UnicodeError as error:
         raise FormatError(f"{path}: cannot be decoded ({error}). Save it as UTF-8.") from None
     if "\0" in text:
@@ -74,25 +82,38 @@ def _number(token: str, finite: bool) -> float:
 
 def read_bytes(path: Path) -> bytes:
     """The file's bytes, unzipped if they are gzip. Too large a content is refused."""
+    return b"".join(chunks_of(path))
+
+
+def chunks_of(path: Path) -> Iterator[bytes]:
+    """The same bytes, a few megabytes at a time."""
     too_large = FormatError(f"{path}: holds more than {LARGEST_TEXT_BYTES:,} bytes of text.")
     try:
         if path.stat().st_size > LARGEST_TEXT_BYTES:
             raise too_large
         with path.open("rb") as file:
             stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-            data = bytearray()
+            size = 0
             while chunk := stream.read(_CHUNK_BYTES):
-                data += chunk
-                if len(data) > LARGEST_TEXT_BYTES:
+                if (size := size + len(chunk)) > LARGEST_TEXT_BYTES:
                     raise too_large
-            return bytes(data)
+                yield chunk
     except (EOFError, zlib.error, gzip.BadGzipFile) as error:
         raise FormatError(f"{path}: the gzip data is damaged or cut short ({error}).") from None
     except OSError as error:
         raise FormatError(f"{path}: cannot be read ({error.strerror}).") from None
 
 
-def _decode(data: bytes) -> str:
+def _refuse_other_code_page(data: bytes, path: Path) -> None:
+    if match := _NOT_WESTERN.search(data):
+        cause = (
+            "this text is neither Unicode nor in the Western code page, and nothing tells its own."
+            ' Save the file as UTF-8 (in Excel, "CSV UTF-8").'
+        )
+        raise error_at(path, data.count(b"\n", 0, match.start()) + 1, cause)
+
+
+def _decode(data: bytes, prose: Path | None) -> str:
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)
@@ -101,6 +122,8 @@ def _decode(data: bytes) -> str:
     try:
         return data.decode("utf-8")
     except UnicodeDecodeError:
+        if prose is not None:
+            _refuse_other_code_page(data, prose)
         # Only names and comments hold such bytes, so another code page changes no number.
         try:
             return data.decode("cp1252")

@@ -169,8 +169,8 @@ def test_missing_damaged_and_oversized_files(tmp_path, monkeypatch):
         bp.read(tmp_path / "alone.mps")
     with pytest.raises(bp.FormatError, match="gzip"):
         bp.read(write_pair(tmp_path, encode=lambda content: gzip.compress(content.encode())[:-20]))
-    monkeypatch.setattr("bilevel_pyomo.formats.mps_check.LARGEST_COUNT", 3)
-    with pytest.raises(bp.FormatError, match="line 6: the file has more than 3 rows"):
+    monkeypatch.setattr("bilevel_pyomo.formats.listed.LARGEST_COUNT", 3)
+    with pytest.raises(bp.FormatError, match="line 7: the file has more than 3 rows"):
         bp.read(write_pair(tmp_path))
     monkeypatch.setattr(text, "LARGEST_TEXT_BYTES", 1000)
     with pytest.raises(bp.FormatError, match="more than 1,000 bytes"):
