@@ -2,13 +2,14 @@
 
 import itertools
 import math
-import signal
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from typing import TypeVar
+
+from .result import Status
+from .signals import relaying
 
 # What may run past the limit: verifying a last point, and reading or refusing a small model.
 GRACE_SECONDS = 0.4
@@ -23,12 +24,22 @@ class Stopped(Exception):
 class Clock:
     """The time limit and stop signal that a solve and its subproblems share."""
 
-    def __init__(self, limit: float | None = None) -> None:
+    def __init__(self, limit: float | None = None, node_limit: int | None = None) -> None:
         self.started = time.perf_counter()
         self.limit = math.inf if limit is None else limit
         self.interrupted = False
         self.on_tick: Callable[[], None] | None = None
         self._gives_up: Callable[[], bool] = bool
+        self._node_limit = math.inf if node_limit is None else node_limit
+        self._count: Callable[[], int] | None = None
+        self._earlier_nodes, self._is_out_of_nodes = 0, False
+
+    @property
+    def status(self) -> Status:
+        """Why the work was stopped."""
+        if self.interrupted:
+            return Status.INTERRUPTED
+        return Status.NODE_LIMIT if self._is_out_of_nodes else Status.TIME_LIMIT
 
     @property
     def elapsed(self) -> float:
@@ -41,6 +52,9 @@ class Clock:
     def should_stop(self) -> bool:
         if self.on_tick is not None:
             self.on_tick()
+        if self._count is not None and self._earlier_nodes + self._count() > self._node_limit:
+            self._is_out_of_nodes = True
+            return True
         return self.interrupted or self.elapsed >= self.limit or self._gives_up()
 
     def check(self) -> None:
@@ -54,6 +68,25 @@ class Clock:
             yield
         finally:
             self.limit -= seconds
+
+    @contextmanager
+    def paused(self) -> Iterator[None]:
+        """Leave the work inside out of the time."""
+        before = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.started += time.perf_counter() - before
+
+    @contextmanager
+    def counting(self, nodes: Callable[[], int] | None) -> Iterator[None]:
+        """Stop the work inside once these nodes and all earlier ones pass the limit."""
+        previous, self._count = self._count, nodes if self._node_limit < math.inf else None
+        try:
+            yield
+        finally:
+            self._earlier_nodes += 0 if self._count is None else self._count()
+            self._count = previous
 
     @contextmanager
     def limited(self, seconds: float) -> Iterator[None]:
@@ -106,17 +139,12 @@ class Clock:
 
     @contextmanager
     def catching_ctrl_c(self) -> Iterator[None]:
-        """Turn Ctrl-C into a stop: a KeyboardInterrupt inside a solver's callback would be lost."""
-        previous = signal.getsignal(signal.SIGINT)
-        is_main = threading.current_thread() is threading.main_thread()
-        if not is_main or previous in (None, signal.SIG_IGN):
+        """Turn Ctrl-C into a stop: a KeyboardInterrupt inside a solver's callback would be lost.
+
+        What the host's own signal handlers raise also stops the work, and is raised at its end.
+        """
+        with relaying(lambda: setattr(self, "interrupted", True)):
             yield
-            return
-        signal.signal(signal.SIGINT, lambda *_: setattr(self, "interrupted", True))
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, previous)
 
 
 _PACING: ContextVar[Clock | None] = ContextVar("pacing", default=None)

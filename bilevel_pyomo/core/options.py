@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import json
 import numbers
 import types
 from collections.abc import Iterable, Mapping
@@ -10,6 +11,15 @@ from typing import Any, Literal, TypeVar, Union, get_args, get_origin, get_type_
 from .errors import OptionError
 
 _Options = TypeVar("_Options")
+_MOST_LISTED = 60
+_WORDS = dict.fromkeys(("on", "yes", "true"), "true") | dict.fromkeys(
+    ("off", "no", "false"), "false"
+)
+_WORDS |= dict.fromkeys(("none", "null"), "null")
+_MISTAKES = {
+    "solver": "Choose the solver with backend=, as in backend='highs'.",
+    "options": "Give a solver's own options as solver_options=.",
+}
 
 
 def option_names(kind: Any) -> list[str]:
@@ -32,8 +42,23 @@ def reject_unknown(given: Iterable[str], known: list[str], owner: str) -> None:
     for name in given:
         if name not in known:
             close = difflib.get_close_matches(name, known, n=1)
-            hint = f"Did you mean {close[0]!r}?" if close else f"It takes: {', '.join(known)}."
+            listed = f"It takes: {', '.join(known)}." if len(known) < _MOST_LISTED else ""
+            hint = _MISTAKES.get(name) or (f"Did you mean {close[0]!r}?" if close else listed)
             raise OptionError(f"Unknown option {name!r} for {owner}. {hint}")
+
+
+def parse_assignments(assignments: Iterable[str]) -> dict[str, Any]:
+    """Read options that were typed as NAME=VALUE. A value is JSON, a switch, or else text."""
+    options = {}
+    for assignment in assignments:
+        name, equals, text = assignment.partition("=")
+        if not equals:
+            raise OptionError(f"An option is written NAME=VALUE, not {assignment!r}.")
+        try:
+            options[name] = json.loads(_WORDS.get(text.lower(), text))
+        except ValueError:
+            options[name] = text
+    return options
 
 
 def _fits(value: Any, hint: Any) -> bool:

@@ -1,13 +1,14 @@
 """A single-level program together with the way back to its bilevel problem."""
 
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
 from .arrays import Indices
 from .builder import Builder
 from .problem import BilevelProblem, Units
+from .views import Shown, html_table
 
 
 class BigM(NamedTuple):
@@ -25,9 +26,12 @@ class BigM(NamedTuple):
     def __str__(self) -> str:
         return f"{self.role}[{self.source}] <= {self.value:.10g}: {self.origin} ({self.reason})"
 
+    def _repr_html_(self) -> str:
+        return html_table([self], self._fields)
 
-@dataclass(frozen=True, kw_only=True)
-class Report:
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Report(Shown):
     """What a reformulation is worth.
 
     An *exact* one has the bilevel optimum as its optimal value. A *relaxation* bounds it. A
@@ -49,6 +53,9 @@ class Report:
     @property
     def assumptions(self) -> tuple[str, ...]:
         return tuple(str(bound) for bound in self.big_m if bound.origin == "assumed")
+
+    def _brief(self) -> dict[str, Any]:
+        return {"method": self.method, "kind": self.kind, "big_m": len(self.big_m)}
 
     def summary(self) -> list[str]:
         lines = [f"{self.method} reformulation: {self.kind}", *self.notes]

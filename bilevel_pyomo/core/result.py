@@ -1,10 +1,12 @@
 """What a solve returns."""
 
-import html
 import math
 from dataclasses import dataclass, field, fields
 from enum import StrEnum
+from types import SimpleNamespace
 from typing import Any
+
+from .views import Shown, html_table
 
 _SHOWN, _NOISE = 5, 1e-9
 
@@ -19,9 +21,23 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
     UNBOUNDED = "unbounded"
     TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
     INTERRUPTED = "interrupted"
     UNKNOWN = "unknown"
     """Finished with neither a point nor a proof."""
+
+
+STOPS = Status.TIME_LIMIT, Status.NODE_LIMIT, Status.INTERRUPTED
+_IN_PYOMO = {
+    Status.OPTIMAL: ("ok", "optimal"),
+    Status.FEASIBLE: ("ok", "feasible"),
+    Status.INFEASIBLE: ("warning", "infeasible"),
+    Status.UNBOUNDED: ("warning", "unbounded"),
+    Status.TIME_LIMIT: ("aborted", "maxTimeLimit"),
+    Status.NODE_LIMIT: ("aborted", "maxEvaluations"),
+    Status.INTERRUPTED: ("aborted", "userInterrupt"),
+    Status.UNKNOWN: ("unknown", "unknown"),
+}
 
 
 def relative_gap(objective: float | None, bound: float) -> float | None:
@@ -29,8 +45,8 @@ def relative_gap(objective: float | None, bound: float) -> float | None:
     return None if objective is None else abs(objective - bound) / max(1.0, abs(objective))
 
 
-@dataclass(frozen=True)
-class Result:
+@dataclass(frozen=True, repr=False)
+class Result(Shown):
     """The outcome of a solve, in the user's own senses and with constants included.
 
     Without a point, `objective` and `gap` are None and the dictionaries by name are empty.
@@ -57,6 +73,12 @@ class Result:
     history: tuple[tuple[float, float | None, float | None], ...] = field(repr=False, compare=False)
     regret: float | None = field(default=None, repr=False)
 
+    @property
+    def solver(self) -> Any:
+        """The status in Pyomo's terms, which is what `assert_optimal_termination` reads."""
+        status, condition = _IN_PYOMO[self.status]
+        return SimpleNamespace(status=status, termination_condition=condition)
+
     def to_dict(self) -> dict[str, Any]:
         """The fields as JSON can hold them: an infinite bound or gap becomes None."""
         data = {item.name: getattr(self, item.name) for item in fields(self)}
@@ -69,12 +91,10 @@ class Result:
         return "\n".join(f"{label:<10} {text}" for label, text in self._lines())
 
     def _repr_html_(self) -> str:
-        # A notebook would also typeset what lies between dollar signs.
-        cells = ((label, html.escape(str(text))) for label, text in self._lines())
-        rows = "".join(
-            f"<tr><th>{label}</th><td><code>{text}</code></td></tr>" for label, text in cells
-        )
-        return f"<table>{rows}</table>"
+        return html_table(self._lines())
+
+    def _brief(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in ("status", "objective", "bound", "method")}
 
     def _lines(self) -> list[tuple[str, object]]:
         lines: list[tuple[str, object]] = [("status", self.status)]
