@@ -1,7 +1,8 @@
 """HiGHS through highspy. It has no SOS1 pairs and no lazy constraints."""
 
 import math
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any
 
@@ -9,7 +10,9 @@ import highspy
 import numpy as np
 
 from ..core import tolerances
+from ..core.errors import OptionError
 from ..core.program import Program
+from .options import refuse_voiding
 from .protocol import Capability, Ending, Outcome, Request
 from .reuse import CallbackGuard, same_structure
 
@@ -20,6 +23,7 @@ _ENDINGS = {
     _Status.kUnbounded: Ending.UNBOUNDED,
     _Status.kUnboundedOrInfeasible: Ending.INFEASIBLE_OR_UNBOUNDED,
     _Status.kTimeLimit: Ending.STOPPED,
+    _Status.kSolutionLimit: Ending.STOPPED,
     _Status.kInterrupt: Ending.STOPPED,
 }
 _OPTIONS = {
@@ -39,6 +43,10 @@ _OFF_WHEN_QUICK = (
     "mip_heuristic_run_rins",
     "mip_heuristic_run_root_reduced_cost",
 )
+_VOIDING = (
+    r"gap|tolerance|limit$|^mip_max_|^objective_|^infinite_|matrix_value|relax|crossover|^threads"
+)
+_running = threading.local()
 _LARGE_LP_ENTRIES = 100_000
 # HiGHS sets a large program up without a look at the clock, for this many times its loading time.
 _SETUP_FACTOR = 6
@@ -50,15 +58,45 @@ class Highs:
     name = "highs"
     capabilities: frozenset[Capability] = frozenset()
 
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        self.options = dict(options or {})
+        if self.options:
+            _check(self.options)
+
     def session(self) -> "HighsSession":
-        return HighsSession()
+        return HighsSession(self.options)
+
+
+def _check(options: Mapping[str, Any]) -> None:
+    refuse_voiding(options, _VOIDING, {})
+    highs = highspy.Highs()
+    highs.silent()
+    for name, value in options.items():
+        if highs.getOptionType(name)[0] == highspy.HighsStatus.kError:
+            raise OptionError(f"Unknown option {name!r} for highs.")
+        is_plain = isinstance(value, bool | int | float | str)
+        if not is_plain or highs.setOptionValue(name, value) == highspy.HighsStatus.kError:
+            raise OptionError(f"HiGHS refuses {name}={value!r}.")
+
+
+@contextmanager
+def borrowing_scheduler() -> Iterator[None]:
+    """Leave no pool of workers behind: HiGHS refuses to run on one of another size than asked."""
+    is_outermost = not getattr(_running, "is_inside", False)
+    _running.is_inside = True
+    try:
+        yield
+    finally:
+        if is_outermost:
+            _running.is_inside = False
+            highspy.Highs.resetGlobalScheduler(True)
 
 
 class HighsSession:
     """A live HiGHS, which keeps its model while the program's structure stays the same."""
 
-    def __init__(self) -> None:
-        self._highs = highspy.Highs()
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        self._highs, self._options = highspy.Highs(), options or {}
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
         self._program: Program | None = None
@@ -77,7 +115,7 @@ class HighsSession:
         # HiGHS times an LP from the first run of this object, and a MIP from its own start.
         spent = 0.0 if is_mip else highs.getRunTime()
         highs.setOptionValue("time_limit", spent + request.clock.remaining)
-        with self._listening(request, is_mip, is_large):
+        with self._listening(request, is_mip, is_large), borrowing_scheduler():
             status = self._run()
         ending = _ENDINGS.get(status, Ending.FAILED)
         solution = highs.getSolution()
@@ -109,6 +147,10 @@ class HighsSession:
         highs.setOptionValue("presolve", "on" if is_mip else "off")
         for name in _OFF_WHEN_QUICK:
             highs.setOptionValue(name, not request.quick)
+        for name, value in {"random_seed": request.seed % 2**31, **self._options}.items():
+            highs.setOptionValue(name, value)
+        if request.wants_points:
+            highs.setOptionValue("mip_max_improving_sols", 1)
         return highs.passModel(
             program.width,
             matrix.shape[0],
@@ -144,6 +186,8 @@ class HighsSession:
         def poll(event: Any) -> None:
             if is_mip and request.on_bound and math.isfinite(event.data_out.mip_dual_bound):
                 guard.call(request.on_bound, event.data_out.mip_dual_bound)
+            if is_mip and request.on_count:
+                request.on_count(event.data_out.mip_node_count)
             event.interrupt(bool(guard.call(request.clock.should_stop) or guard.error))
 
         def improved(event: Any) -> None:

@@ -64,7 +64,8 @@ class Request:
     `branch_first` lists the columns that are best branched on first.
     No point that costs `cutoff` or more is wanted: a backend may then end as infeasible.
     `is_lean` marks a tight formulation whose caller finds points itself, unless it
-    `wants_points` more than a proof.
+    `wants_points` more than a proof. `on_count` hears the number of nodes so far.
+    `is_partner` marks a second search, which should differ from the usual one where it can.
     """
 
     clock: Clock
@@ -78,6 +79,8 @@ class Request:
     is_lean: bool = False
     wants_points: bool = False
     seed: int = 0
+    on_count: Callable[[int], None] | None = None
+    is_partner: bool = False
 
 
 class Session(Protocol):

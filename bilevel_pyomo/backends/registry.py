@@ -1,5 +1,8 @@
 """Backends by name."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from ..core.errors import OptionError
 from .highs import Highs
 from .protocol import Backend, Capability
@@ -14,24 +17,27 @@ def other_solver(backend: Backend) -> Backend | None:
     return Scip() if type(backend) is Highs else Highs() if type(backend) is Scip else None
 
 
-def backends_for(choice: str | Backend) -> list[Backend]:
-    """The backends that a choice allows, the preferred one first."""
+def backends_for(choice: Any, options: Mapping[str, Any] | None = None) -> list[Backend]:
+    """The backends that a choice allows. The preferred one comes first, and has the options."""
     match choice:
         case "auto":
-            return [Scip(), Highs()]
+            return [Scip(options), Highs()]
         case "scip":
-            return [Scip()]
+            return [Scip(options)]
         case "highs":
-            return [Highs()]
-        case str() if choice.startswith("pyomo:"):
-            from .pyomo_solver import PyomoSolver  # Pyomo is slow to import.
-
-            return [PyomoSolver(choice.removeprefix("pyomo:"))]
+            return [Highs(options)]
         case Backend():
             if Capability.TREE in choice.capabilities and not isinstance(choice, Scip):
                 raise OptionError(f"Backend {choice.name!r} declares TREE, which only SCIP has.")
+            if options:
+                raise OptionError(f"Give solver_options to the backend {choice.name!r} itself.")
             return [choice]
+    is_name = isinstance(choice, str) and choice.startswith("pyomo:")
+    if is_name or (hasattr(choice, "solve") and hasattr(choice, "available")):
+        from .pyomo_solver.backend import PyomoSolver  # Pyomo is slow to import.
+
+        return [PyomoSolver(choice.removeprefix("pyomo:") if is_name else choice, options)]
     raise OptionError(
-        f"Unknown backend {choice!r}. Choose 'auto', 'highs', 'scip' or 'pyomo:NAME', or pass an"
-        " object with `name`, `capabilities` and `session()`."
+        f"Unknown backend {choice!r}. Choose 'auto', 'highs', 'scip' or 'pyomo:NAME', or pass a"
+        " Pyomo solver, or an object with `name`, `capabilities` and `session()`."
     )

@@ -43,7 +43,8 @@ class ExactSolver:
 
     def __init__(self, backend: Backend, request: Request, pair_nodes: int | None = None) -> None:
         self.backend, self.request, self.pair_nodes = backend, request, pair_nodes
-        self.nodes = 0
+        self.nodes = self.live_nodes = 0
+        """Those of the finished solves, and those of the one that is running."""
         self._sessions: dict[bool, Session] = {}
         self._rays: IntegerRays | None = None
         self._quadratic: QuadraticSolver | None = None
@@ -221,11 +222,16 @@ class ExactSolver:
             self._rays = IntegerRays(program, self.solve_linear)
         return None if self._rays.is_harmless(program) else self._rays
 
+    def _count(self, nodes: int) -> None:
+        self.live_nodes = nodes
+
     def call(self, program: Program, request: Request, is_linear: bool) -> Outcome:
         request.clock.check()
         if is_linear not in self._sessions:
             self._sessions[is_linear] = self.backend.session()
-        outcome = self._sessions[is_linear].solve(program, request)
+        counted = request if is_linear else replace(request, on_count=self._count)
+        outcome = self._sessions[is_linear].solve(program, counted)
+        self.live_nodes = 0
         is_portable = len(program.pairs) + len(program.products) == 0
         if (
             outcome.ending is Ending.FAILED

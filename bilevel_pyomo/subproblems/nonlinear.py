@@ -102,7 +102,7 @@ class NonlinearSolver:
     def _solve_curved(self, program: NonlinearProgram, request: Request, gap: float) -> Bounded:
         watch = _Watch(program, request, gap)
         try:
-            outcome = solve_globally(program, watch.request, gap)
+            outcome = solve_globally(program, self.linear.backend, watch.request, gap)
         except _Stalled:
             return Bounded(watch.bound, watch.point, is_finished=False)
         finally:

@@ -47,6 +47,8 @@ BACKENDS = [
     pytest.param("pyomo:cbc", marks=needs("cbc")),
     pytest.param("pyomo:glpk", marks=needs("glpsol")),
     pytest.param("pyomo:gurobi_direct", marks=needs("gurobi")),
+    pytest.param("pyomo:cplex_direct", marks=needs("cplex")),
+    pytest.param("pyomo:xpress_direct", marks=needs("xpress")),
 ]
 pytestmark = pytest.mark.parametrize("backend", BACKENDS)
 

@@ -1,6 +1,7 @@
 """Other solvers, reading our files as a user's would."""
 
 import functools
+import importlib.util
 import re
 import shutil
 import subprocess
@@ -23,6 +24,7 @@ def _gurobi_works():
 
 def needs(solver):
     is_there = _gurobi_works() if solver == "gurobi" else shutil.which(solver)
+    is_there = importlib.util.find_spec(solver) if solver in ("cplex", "xpress") else is_there
     return pytest.mark.skipif(not is_there, reason=f"{solver} is not installed or not licensed")
 
 

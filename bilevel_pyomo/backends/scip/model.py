@@ -16,7 +16,7 @@ from ..reuse import changed_intervals, finite_list, same_structure
 _INFINITY = tolerances.INFINITY
 # Freeing a model cannot be cut short, and takes about this share of the time to build it.
 _FREEING_SHARE = 0.2
-_PARAMETERS = {
+PARAMETERS = {
     # SCIP's own handler prints to standard output.
     "misc/catchctrlc": False,
     "numerics/feastol": tolerances.SOLVER,
@@ -35,7 +35,7 @@ class LiveModel:
     def __init__(self) -> None:
         self.scip = pyscipopt.Model()
         self.scip.hideOutput()
-        self.scip.setParams(_PARAMETERS)
+        self.scip.setParams(PARAMETERS)
         self.variables: list[Any] = []
         self.seconds_to_free = 0.0
 

@@ -1,8 +1,8 @@
 """Keep SCIP's complaints off standard error.
 
 SCIP's error trace and SoPlex's warnings bypass its message handler, and routine numerical trouble
-sets them off. So the descriptor itself is muted, but only while SCIP's own code runs: it holds the
-interpreter lock then, and every callback into Python gives the descriptor back.
+sets them off. So the descriptor itself is muted, but only while SCIP's own code runs and nothing
+else in the process could write: every callback into Python gives the descriptor back.
 """
 
 import os
@@ -10,11 +10,13 @@ import threading
 from contextlib import suppress
 from functools import cache
 
+from ...core.signals import may_host_run
+
 _STDERR = 2
 
 
 class _Descriptor:
-    """The descriptor of standard error, muted while any thread is inside SCIP."""
+    """The descriptor of standard error, muted while the only thread is inside SCIP."""
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
@@ -24,7 +26,7 @@ class _Descriptor:
     def count(self, change: int) -> None:
         with self._lock:
             self._solvers += change
-            if self._solvers > 0 and self._saved is None:
+            if self._solvers > 0 and self._saved is None and not may_host_run():
                 # A process without standard error has nothing to keep clean.
                 with suppress(OSError):
                     self._saved = os.dup(_STDERR)

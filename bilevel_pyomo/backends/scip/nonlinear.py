@@ -14,9 +14,10 @@ from ...core.clock import paced
 from ...core.nonlinear.calculus import Translator
 from ...core.nonlinear.formula import Column, Formula, weighted
 from ...core.nonlinear.program import NonlinearProgram
-from ..protocol import Ending, Outcome, Request
+from ..protocol import Backend, Ending, Outcome, Request
 from .model import LiveModel
-from .session import CAREFUL_PARAMETERS, Listener
+from .session import CAREFUL_PARAMETERS, Listener, scip_parameters
+from .threads import on_lasting_thread
 
 _FUNCTIONS = {name: getattr(pyscipopt, name) for name in ("exp", "log", "sin", "cos")}
 _FUNCTIONS["norm"] = pyscipopt.sqrt
@@ -36,8 +37,17 @@ _PARAMETERS = {
 }
 
 
-def solve_globally(program: NonlinearProgram, request: Request, gap: float) -> Outcome:
+def solve_globally(
+    program: NonlinearProgram, backend: Backend, request: Request, gap: float
+) -> Outcome:
     """Solve to an absolute gap. After a failure, try once more with wider tolerances."""
+    parameters = scip_parameters(backend, request)
+    return on_lasting_thread(lambda: _solve(program, request, gap, parameters))
+
+
+def _solve(
+    program: NonlinearProgram, request: Request, gap: float, parameters: dict[str, Any]
+) -> Outcome:
     for is_careful in (False, True):
         model, listener = _Model(program), Listener()
         scip = model.scip
@@ -46,7 +56,7 @@ def solve_globally(program: NonlinearProgram, request: Request, gap: float) -> O
             scip.setHeuristics(SCIP_PARAMSETTING.FAST)
             scip.setParam("heuristics/subnlp/freq", 1)
         scip.setParams(_PARAMETERS | (CAREFUL_PARAMETERS if is_careful else {}))
-        scip.setParams({"limits/absgap": gap, "limits/gap": tolerances.ROUNDOFF})
+        scip.setParams({"limits/absgap": gap, "limits/gap": tolerances.ROUNDOFF} | parameters)
         scip.includeEventhdlr(listener, "listener", "reports progress")
         try:
             outcome = listener.optimize(model, request)

@@ -1,5 +1,6 @@
 """SCIP through PySCIPOpt."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import pyscipopt
@@ -7,11 +8,13 @@ from pyscipopt import SCIP_EVENTTYPE, SCIP_PARAMSETTING
 
 from ...core import tolerances
 from ...core.program import Program
-from ..protocol import Capability, Ending, Outcome, Request
+from ..protocol import Backend, Capability, Ending, Outcome, Request
 from ..reuse import CallbackGuard, same_structure
 from .lp import ScipLp
 from .model import LiveModel, ScipModel
 from .muting import back_in_python, inside_scip
+from .options import check_parameters
+from .threads import on_lasting_thread
 
 _ENDINGS = {
     "optimal": Ending.OPTIMAL,
@@ -70,14 +73,26 @@ class Scip:
     name = "scip"
     capabilities = frozenset({Capability.SOS1, Capability.PRODUCTS, Capability.TREE})
 
+    def __init__(self, options: Mapping[str, Any] | None = None) -> None:
+        self.options = dict(options or {})
+        if self.options:
+            check_parameters(self.options)
+
     def session(self) -> "ScipSession":
-        return ScipSession()
+        return ScipSession(self)
+
+
+def scip_parameters(backend: Backend, request: Request) -> dict[str, Any]:
+    """The seed, and the user's own parameters if they are meant for SCIP."""
+    own = backend.options if isinstance(backend, Scip) else {}
+    return {"randomization/randomseedshift": request.seed % 2**31} | own
 
 
 class ScipSession:
     """A live SCIP, which keeps its LP and its model between solves."""
 
-    def __init__(self) -> None:
+    def __init__(self, backend: Scip) -> None:
+        self._backend = backend
         self._lp: ScipLp | None = None
         self._model: ScipModel | None = None
         self._listener = Listener(_EVENTS)
@@ -86,10 +101,25 @@ class ScipSession:
     def __del__(self) -> None:
         # The model and its plugin refer to each other, which would keep both until a full
         # garbage collection.
-        if self._model is not None:
-            self._model.scip.free()
+        self._free()
+
+    def _free(self) -> None:
+        model, self._model = self._model, None
+        if model is not None:
+            model.scip.free()
 
     def solve(self, program: Program, request: Request) -> Outcome:
+        if len(program.products):
+            return on_lasting_thread(lambda: self._solve_and_free(program, request))
+        return self._solve(program, request)
+
+    def _solve_and_free(self, program: Program, request: Request) -> Outcome:
+        try:
+            return self._solve(program, request)
+        finally:
+            self._free()
+
+    def _solve(self, program: Program, request: Request) -> Outcome:
         if not program.integer.any() and len(program.pairs) + len(program.products) == 0:
             if self._lp is not None and same_structure(self._lp.program, program):
                 self._lp.update(program)
@@ -119,12 +149,11 @@ class ScipSession:
             model = self._load(program, request)
         outcome = self._listener.optimize(model, request)
         if outcome.ending is Ending.FAILED and outcome.detail != "nodelimit":
-            self._model = None
+            self._free()
         return outcome
 
     def _load(self, program: Program, request: Request) -> ScipModel:
-        if self._model is not None:
-            self._model.scip.free()
+        self._free()
         self._model = model = ScipModel(program)
         model.branch_first(request.branch_first)
         events: tuple[Any, ...] = _EVENTS
@@ -154,6 +183,7 @@ class ScipSession:
             )
             if request.is_lean:
                 _make_lean(model, request.wants_points)
+        model.scip.setParams(scip_parameters(self._backend, request))
         self._listener = Listener(events)
         model.scip.includeEventhdlr(self._listener, "listener", "reports progress")
         return model
@@ -221,6 +251,8 @@ class Listener(pyscipopt.Eventhdlr):
             if point is not None:
                 request.on_point(point)
         elif event.getType() == SCIP_EVENTTYPE.NODEFOCUSED:
+            if request.on_count:
+                request.on_count(model.scip.getNTotalNodes())
             if request.on_bound:
                 request.on_bound(model.dual_bound())
             self._tell_node(model, request, None)

@@ -9,8 +9,8 @@ reductions, symmetry handling and aggregation are off.
 """
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -29,7 +29,7 @@ from .dense_rows import DenseRows, worth_separating
 from .model import ScipModel
 from .muting import back_in_python, inside_scip
 
-_PARAMETERS = {
+TREE_PARAMETERS = {
     "misc/allowstrongdualreds": False,
     "misc/allowweakdualreds": False,
     "misc/usesymmetry": 0,
@@ -66,6 +66,7 @@ class TreeSettings:
 
     first: Indices | None = None
     solver_cuts: bool = False
+    parameters: Mapping[str, Any] = field(default_factory=dict)
 
 
 class Tree:
@@ -83,9 +84,10 @@ class Tree:
         scip.setPresolve(effort)
         scip.setSeparating(effort)
         scip.setParam("separating/maxrounds", 0)
-        scip.setParams(_PARAMETERS)
+        scip.setParams(TREE_PARAMETERS)
         if not settings.solver_cuts:
             scip.setParam("branching/pscost/priority", 100_000)
+        scip.setParams(dict(settings.parameters))
         self._model.branch_first(settings.first)
         self._variables: list[Any] = []
         self._known_rows: dict[str, Floats] = {}
