@@ -5,39 +5,18 @@ from typing import Any
 
 from ..backends.protocol import Backend, Request
 from ..backends.registry import backends_for
-from ..core.arrays import Mask
 from ..core.clock import Clock
 from ..core.problem import BilevelProblem
+from ..core.sizes import LevelSize, labelled_sizes, level_sizes
+from ..core.views import Shown, html_table
 from ..methods.declaration import Method
 from ..methods.forms import Forms
 from ..presolve.noise import without_noise
 from ..presolve.scaling import scale
+from ..solving.findings import findings, nested_findings
 from ..solving.table import METHODS, by_preference, methods_for
 from ..solving.three_levels.solve import METHOD as THREE_LEVELS
 from ..solving.three_levels.solve import REFUSAL
-from .findings import findings, nested_findings
-
-
-@dataclass(frozen=True)
-class LevelSize:
-    """The numbers of variables and constraints of one level.
-
-    `integer` counts the integer variables that are not binary.
-    """
-
-    continuous: int
-    integer: int
-    binary: int
-    constraints: int
-
-    def __str__(self) -> str:
-        kinds = [
-            (self.continuous, "continuous"),
-            (self.integer, "integer"),
-            (self.binary, "binary"),
-        ]
-        variables = ", ".join(f"{count} {kind}" for count, kind in kinds if count) or "none"
-        return f"variables: {variables}; constraints: {self.constraints}"
 
 
 @dataclass(frozen=True)
@@ -52,8 +31,8 @@ class Verdict:
     reason: str
 
 
-@dataclass(frozen=True)
-class Description:
+@dataclass(frozen=True, repr=False)
+class Description(Shown):
     """A problem's sizes and structure, and each method's verdict.
 
     `follower` adds up all followers. `auto` is the method that `solve` would choose.
@@ -72,20 +51,26 @@ class Description:
         return asdict(self) | {"structure": list(self.structure)}
 
     def __str__(self) -> str:
-        lines = [
-            f"leader     {self.leader}",
-            f"follower   {self.follower}"
-            + f"; in {self.followers} followers" * (self.followers > 1),
-            f"linking    {self.linking_variables} leader variables enter the follower",
-            f"coupling   {self.coupling_constraints} leader constraints hold follower variables",
-            *(f"structure  {fact}" for fact in self.structure),
-            "methods",
-        ]
+        return "\n".join(f"{label:<10} {text}" for label, text in self._lines())
+
+    def _repr_html_(self) -> str:
+        return html_table(self._lines())
+
+    def _brief(self) -> dict[str, Any]:
+        return {"leader": str(self.leader), "follower": str(self.follower), "auto": self.auto}
+
+    def _lines(self) -> list[tuple[str, str]]:
+        counts = self.followers, self.linking_variables, self.coupling_constraints
+        lines = labelled_sizes(self.leader, self.follower, *counts)
+        lines += [("structure", fact) for fact in self.structure]
+        groups: dict[str, list[str]] = {}
         for name, verdict in self.methods.items():
             label = "not exact" if verdict.applies else "declines"
             text = "exact" if verdict.exact else f"{label}: {verdict.reason}"
-            lines.append(f"  {name:<18}{text}" + " (chosen by auto)" * (name == self.auto))
-        return "\n".join(lines)
+            groups.setdefault(text + " (chosen by auto)" * (name == self.auto), []).append(name)
+        for text in sorted(groups, key=lambda t: ("chosen" not in t, t != "exact", t[0] == "d")):
+            lines.append(("method", f"{', '.join(groups[text])}: {text}"))
+        return lines
 
 
 def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Description:
@@ -104,11 +89,10 @@ def describe_problem(problem: BilevelProblem, backend: str | Backend) -> Descrip
                 n: _verdict(m.suited_to(problem), forms, backends) for n, m in METHODS.items()
             }
             structure, preferred = findings(forms), by_preference(methods_for("auto"), forms)
-    is_decided = ~problem.is_follower_column & ~problem.is_product
-    is_decided[problem.duals[:, 0]] = False
+    leader, follower = level_sizes(problem)
     return Description(
-        leader=_size(problem, is_decided, ~problem.is_follower_row),
-        follower=_size(problem, problem.is_follower_column, problem.is_follower_row),
+        leader=leader,
+        follower=follower,
         followers=len(problem.followers),
         linking_variables=len(problem.linking_columns),
         coupling_constraints=len(problem.coupling_rows),
@@ -122,11 +106,3 @@ def _verdict(method: Method, forms: Forms, backends: list[Backend]) -> Verdict:
     refusal = method.refusal(forms, backends, {})
     reason = refusal or method.caveat(forms)
     return Verdict(refusal is None, reason is None, reason or "")
-
-
-def _size(problem: BilevelProblem, columns: Mask, rows: Mask) -> LevelSize:
-    program = problem.high_point
-    binary = program.integer & (program.lower >= 0) & (program.upper <= 1)
-    kinds = ~program.integer, program.integer & ~binary, binary
-    continuous, integer, binaries = (int((kind & columns).sum()) for kind in kinds)
-    return LevelSize(continuous, integer, binaries, int(rows.sum()))

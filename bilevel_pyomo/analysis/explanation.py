@@ -15,6 +15,7 @@ from ..core.clock import Clock, Stopped
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem, refuse_nested, refuse_nonlinear
 from ..core.result import Status
+from ..core.views import Shown
 from ..follower.judges import verify_point
 from ..presolve.scaling import scale
 from ..solving.solve import solve_problem
@@ -44,8 +45,8 @@ _SUMMARIES: dict[Cause, str] = {
 _SHOWN = 30
 
 
-@dataclass(frozen=True)
-class Explanation:
+@dataclass(frozen=True, repr=False)
+class Explanation(Shown):
     """Why a model is infeasible.
 
     `constraints` and the bounds of `variables` are enough to make the model infeasible.

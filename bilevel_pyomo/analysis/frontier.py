@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,8 @@ from ..core.arrays import Floats, stack
 from ..core.clock import Stopped
 from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem, Units
-from ..core.result import Result, Status
+from ..core.result import STOPS, Result, Status
+from ..core.views import Shown, html_table
 from ..follower.ties import Ties
 from ..presolve.scaling import scale, scale_rows
 from ..subproblems.exact import ExactSolver
@@ -22,8 +23,8 @@ _DEFAULT_STEPS = 20
 Solver = Callable[[BilevelProblem], tuple[Result, Floats | None]]
 
 
-@dataclass(frozen=True)
-class FrontierPoint:
+@dataclass(frozen=True, repr=False)
+class FrontierPoint(Shown):
     """A nondominated point: its two objectives, and its values by name."""
 
     objective: float
@@ -31,8 +32,8 @@ class FrontierPoint:
     values: dict[str, float] = field(repr=False)
 
 
-@dataclass(frozen=True)
-class Frontier:
+@dataclass(frozen=True, repr=False)
+class Frontier(Shown):
     """Nondominated points, from the best `objective` to the best `second_objective`.
 
     `status` is optimal if every point is proved. `complete` says that no other one exists, which
@@ -52,6 +53,13 @@ class Frontier:
 
     def __getitem__(self, position: int) -> FrontierPoint:
         return self.points[position]
+
+    def _brief(self) -> dict[str, Any]:
+        return {"points": len(self), "status": self.status, "complete": self.complete}
+
+    def _repr_html_(self) -> str:
+        rows = [(f"{each.objective:.10g}", f"{each.second_objective:.10g}") for each in self]
+        return html_table(rows, self.names) + html_table([("status", self.status)])
 
     def __str__(self) -> str:
         rows = [f"{point.objective:>18.10g} {point.second_objective:>18.10g}" for point in self]
@@ -121,7 +129,7 @@ class _Tracer:
         even = 0.0 if is_complete else (last.second - end.second) / _DEFAULT_STEPS
         step = max(even if step is None else step, finest)
         while last.second > end.second + finest / 2:
-            if self.statuses & {Status.TIME_LIMIT, Status.INTERRUPTED}:
+            if self.statuses & set(STOPS):
                 return
             following = self._best_below(max(last.second - step, end.second), is_complete)
             if following is None or following.second > last.second - finest / 4:

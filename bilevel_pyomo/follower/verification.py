@@ -12,6 +12,7 @@ from ..core import tolerances
 from ..core.arrays import Floats
 from ..core.problem import BilevelProblem
 from ..core.program import row_tolerances, value_tolerance
+from ..core.views import Shown
 from ..presolve.coordinates import Coordinates
 from ..presolve.noise import without_noise
 from ..subproblems.exact import ExactSolver
@@ -22,8 +23,8 @@ from .ties import Ties
 _SHOWN = 20
 
 
-@dataclass(frozen=True)
-class Verification:
+@dataclass(frozen=True, repr=False)
+class Verification(Shown):
     """The verdict on a point.
 
     Truthy if the values are bilevel feasible. `failures` says what is wrong otherwise.

@@ -42,6 +42,7 @@ class OuterLoop(ABC):
     def step(self) -> bool:
         """Run one round. False once the master's optimum is no better than the incumbent."""
         run, met = self.run, list[Floats]()
+        run.counted = self._solver
         try:
             optimum = self._solver.solve(
                 self.builder.program(),

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -70,6 +70,10 @@ class Run:
         """Whether the search runs without an objective, because its relaxation is unbounded."""
         self.verifier, self.gap = verifier, gap
         self.coordinates = coordinates or Coordinates.users(verifier.problem)
+        self.counted: ExactSolver | None = None
+        """The solver whose tree is the method's own."""
+        self.exchange: Callable[[], None] | None = None
+        """Trades points and bounds with searches in other processes."""
         self._bound = -math.inf
         self._lowest_rejected = math.inf
         self._evaluated: set[bytes] = set()
@@ -85,6 +89,11 @@ class Run:
     @cached_property
     def _responder(self) -> Responder:
         return responder_for(self.verifier)
+
+    @property
+    def nodes(self) -> int:
+        counted = 0 if self.counted is None else self.counted.nodes + self.counted.live_nodes
+        return max(self.statistics["nodes"], counted)
 
     @property
     def cutoff(self) -> float:
@@ -122,6 +131,8 @@ class Run:
 
     def raise_bound(self, bound: float) -> None:
         """Record that no bilevel feasible point beats both `bound` and the incumbent."""
+        if self.exchange is not None:
+            self.exchange()
         if bound > self._bound and (bound == math.inf or not self.ignores_objective):
             self._bound = self.value if self.cannot_improve(bound) else bound
             # A bound may move at every node.
@@ -160,7 +171,7 @@ class Run:
         value = float(self.problem.high_point.cost @ point)
         if self.cannot_improve(value):
             return False
-        with self.clock.extended(GRACE_SECONDS):
+        with self.clock.extended(GRACE_SECONDS), self.clock.counting(None):
             verification = self.verifier.check(self.coordinates.to_user(point))
         self.statistics["verifications"] += 1
         if not verification:
@@ -172,6 +183,8 @@ class Run:
         if self.cannot_improve(self._bound):
             self._bound = value
         self.record()
+        if self.clock.on_tick is not None:
+            self.clock.on_tick()
         if value <= self.goal:
             self.note = "The goal was reached."
         if self.is_closed or value <= self.goal:

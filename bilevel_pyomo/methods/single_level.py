@@ -40,7 +40,7 @@ def solve_reformulation(run: Run, reformulation: Reformulation, solver: ExactSol
         with suppress(SolverError):
             run.answer(whole.rounded(decision), is_counted_on=False)
 
-    beside = Beside(run, columns)
+    beside, run.counted = Beside(run, columns), solver
     if program.matrix.nnz > _SLOW_ROOT_ENTRIES / (10 if len(program.products) else 1):
         beside.improve()
     try:

@@ -20,6 +20,7 @@ from ..methods.forms import Forms
 from ..methods.run import GapClosed, Run, UnboundedProblem
 from ..presolve.coordinates import Coordinates
 from .challenge import Incumbent
+from .log import Figures
 from .table import METHODS, choose
 from .warm_start import try_start
 
@@ -60,11 +61,12 @@ class Attempt:
             if bound is not None:
                 units = self.run.problem.units
                 self.run.raise_bound((bound - units.constant) / units.factor)
-            self._search(start)
+            with self.run.clock.counting(lambda: self.run.nodes):
+                self._search(start)
         except GapClosed:
             pass
         except Stopped:
-            self.status = Status.INTERRUPTED if self.run.clock.interrupted else Status.TIME_LIMIT
+            self.status = self.run.clock.status
             return
         except UnboundedProblem:
             self.status = Status.UNBOUNDED
@@ -102,6 +104,9 @@ class Attempt:
             return self.objective
         return run.problem.units.to_user(run.bound)
 
+    def figures(self) -> Figures:
+        return Figures(self.objective, self.bound, self.run.nodes, self.run.found_by)
+
     @property
     def history(self) -> list[tuple[float, float | None, float | None]]:
         """The seconds, the objective and the bound, whenever one of them moved."""
@@ -124,7 +129,8 @@ class Attempt:
             run.raise_bound(math.inf)
             return
         if start is not None:
-            try_start(run, start)
+            with run.finding("the start"):
+                try_start(run, start)
         if route.heuristic:
             if run.problem.nonlinearity or run.problem is not forms.simplified:
                 raise OptionError(
@@ -133,7 +139,8 @@ class Attempt:
             choose([METHODS[route.heuristic]], forms, route.backends, {}).solve(
                 run, forms, NoOptions()
             )
-        self.method.solve(run, forms, self.options)
+        with run.finding(self.method.name):
+            self.method.solve(run, forms, self.options)
         if self.method.is_heuristic:
             run.note = "A heuristic proves no more than the high-point bound."
         elif run.is_exhaustive:

@@ -29,7 +29,8 @@ def search_first(plan: Plan, verifier: Verifier, start: Floats | None) -> Attemp
         plan.clock.limited(_SHARE_OF_TIME_LIMIT * plan.clock.remaining),
     ):
         attempt = choose_attempt(route, verifier, plan.request, plan.settings.gap)
-        attempt.solve(start)
+        with plan.log.watching(attempt.figures):
+            attempt.solve(start)
         return attempt
     return None
 

@@ -11,6 +11,7 @@ from ..core.clock import Clock
 from ..core.errors import OptionError
 from ..core.options import option_names, parse_options, reject_unknown
 from .attempt import Route
+from .log import Log
 from .table import METHODS, methods_for
 
 
@@ -25,6 +26,11 @@ class Settings:
     load_solution: bool = True
     warm_start: bool = True
     heuristic: Any = None
+    seed: int = 0
+    node_limit: int | None = None
+    solver_options: Mapping[str, Any] | None = None
+    logfile: Any = None
+    live: bool = False
 
 
 @dataclass(frozen=True)
@@ -35,6 +41,7 @@ class Plan:
     settings: Settings
     route: Route
     request: Request
+    log: Log
 
     @property
     def clock(self) -> Clock:
@@ -53,7 +60,7 @@ def parse_plan(method: str, backend: str | Backend, options: Mapping[str, Any]) 
         raise OptionError(
             f"Option heuristic={settings.heuristic!r} must be one of {names} or None."
         )
-    candidates, backends = methods_for(method), backends_for(backend)
+    candidates, backends = methods_for(method), backends_for(backend, settings.solver_options)
     known = {name: None for each in candidates for name in option_names(each.options)}
     reject_unknown(options, [*option_names(Settings), *known], f"method {method!r}")
     for candidate in candidates:
@@ -61,4 +68,8 @@ def parse_plan(method: str, backend: str | Backend, options: Mapping[str, Any]) 
     # A local search needs no form of the problem, and so runs before a method is chosen.
     heuristic = None if settings.heuristic == "local_search" else settings.heuristic
     route = Route(candidates, backends, options, heuristic=heuristic)
-    return Plan(method, settings, route, Request(Clock(settings.time_limit), settings.threads))
+    clock = Clock(settings.time_limit, settings.node_limit)
+    # SCIP has one thread, so its other cores go to searches in other processes.
+    threads = 1 if backends[0].name == "scip" else settings.threads
+    log = Log(clock, settings.tee, settings.logfile, settings.live)
+    return Plan(method, settings, route, Request(clock, threads, seed=int(settings.seed)), log)

@@ -7,7 +7,7 @@ from dataclasses import replace
 from ..core.arrays import Floats
 from ..core.clock import GRACE_SECONDS, Stopped
 from ..core.errors import SolverError
-from ..core.result import Result, Status, relative_gap
+from ..core.result import STOPS, Result, Status, relative_gap
 from ..follower.verification import Verifier
 from .plan import Plan
 from .routes import Standing
@@ -31,14 +31,14 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
         method=attempt.method.name,
         backend=attempt.backend.name,
         assumptions=run.assumptions,
-        statistics={**run.statistics, "refutations": standing.refutations},
+        statistics={**run.statistics, "nodes": run.nodes, "refutations": standing.refutations},
         message=" ".join(filter(None, [message, run.remark, advice, *standing.notes])),
         history=_history(standing),
     )
     best = standing.best
     if best is None or status is Status.UNBOUNDED:
         return result, None
-    is_stop = status in (Status.TIME_LIMIT, Status.INTERRUPTED)
+    is_stop = status in STOPS
     is_unproved = status is Status.UNKNOWN or (standing.is_refuted and not is_stop)
     bound = (max if problem.units.maximises else min)(bound, best.objective)
     return replace(
@@ -58,8 +58,7 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
 
 def result_of_early_stop(plan: Plan, maximises: bool) -> Result:
     """Return the result of a solve that was stopped before its method began."""
-    status = Status.INTERRUPTED if plan.clock.interrupted else Status.TIME_LIMIT
-    return without_point(plan, status, math.inf if maximises else -math.inf)
+    return without_point(plan, plan.clock.status, math.inf if maximises else -math.inf)
 
 
 def without_point(plan: Plan, status: Status, bound: float) -> Result:

@@ -13,7 +13,7 @@ from dataclasses import dataclass, field, replace
 from ..backends.registry import backends_for, other_solver
 from ..core.arrays import Floats
 from ..core.errors import NotApplicableError
-from ..core.result import Status
+from ..core.result import STOPS, Status
 from ..presolve.scaling import is_badly_scaled
 from .attempt import Attempt, Route, choose_attempt
 from .challenge import Challenge, Incumbent, refutes
@@ -21,7 +21,7 @@ from .stalls import Stall
 from .table import methods_for
 
 _OPINION_SHARE, _LEAST_OPINION_SECONDS = 0.05, 0.5
-_PROOFS, _STOPS = (Status.OPTIMAL, Status.INFEASIBLE), (Status.TIME_LIMIT, Status.INTERRUPTED)
+_PROOFS = Status.OPTIMAL, Status.INFEASIBLE
 
 
 @dataclass
@@ -89,7 +89,7 @@ def reconsider(standing: Standing, start: Floats | None) -> None:
             _ask_second_opinion(standing)
         is_refuted = standing.is_refuted
         standing.refutations += is_refuted
-        if claim.status in _STOPS or not (is_refuted or claim.has_failed):
+        if claim.status in STOPS or not (is_refuted or claim.has_failed):
             break
         if (attempt := _next_attempt(standing, routes)) is None:
             break

@@ -29,7 +29,7 @@ class Stall:
             self._due = now + 0.1 * self._limit
             if self._is_hopeless(now):
                 self._due = math.inf
-                self.route = self._other_route()
+                self.route = other_route(self._attempt)
         return self.route is not None
 
     def _is_hopeless(self, now: float) -> bool:
@@ -40,17 +40,19 @@ class Stall:
         gap, before = run.value - run.bound, past[-1][1] - past[-1][2] if past else math.inf
         return gap == math.inf or gap * spent / 2 > _HOPELESS_GAP * (before - gap) * left
 
-    def _other_route(self) -> Route | None:
-        attempt, route = self._attempt, self._attempt.route
-        # The searches over integer followers differ little, and their bounds move late.
-        if attempt.forms.scaled.nonlinearity or continuous_follower(attempt.forms):
-            return None
-        others = [
-            each
-            for each in route.methods
-            if each is not attempt.method
-            and each.prospect(attempt.forms) > Prospect.LAST
-            and not each.refusal(attempt.forms, route.backends, route.options)
-            and not each.caveat(attempt.forms)
-        ]
-        return replace(route, methods=others, heuristic=None) if others else None
+
+def other_route(attempt: Attempt) -> Route | None:
+    """A route by the other exact methods that are worth a try, if there are any."""
+    route = attempt.route
+    # The searches over integer followers differ little, and their bounds move late.
+    if attempt.forms.scaled.nonlinearity or continuous_follower(attempt.forms):
+        return None
+    others = [
+        each
+        for each in route.methods
+        if each is not attempt.method
+        and each.prospect(attempt.forms) > Prospect.LAST
+        and not each.refusal(attempt.forms, route.backends, route.options)
+        and not each.caveat(attempt.forms)
+    ]
+    return replace(route, methods=others, heuristic=None) if others else None

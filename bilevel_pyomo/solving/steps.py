@@ -5,8 +5,9 @@ from ..core.problem import BilevelProblem
 from ..follower.judges import verifier_for
 from .attempt import choose_attempt
 from .first_points import search_first
+from .narration import announce
+from .partners.team import with_partners
 from .plan import Plan
-from .progress import watching
 from .routes import Standing, follow, reconsider
 
 
@@ -16,9 +17,9 @@ def solve_two_levels(plan: Plan, problem: BilevelProblem, start: Floats | None) 
     first = search_first(plan, verifier, start)
     standing = Standing(choose_attempt(plan.route, verifier, plan.request, plan.settings.gap))
     start = standing.begin_with(first, start)
-    with watching(
-        plan.clock, plan.settings.tee, lambda: (standing.attempt.objective, standing.attempt.bound)
-    ):
-        follow(standing, start)
+    announce(plan, standing.attempt)
+    with plan.log.watching(lambda: standing.attempt.figures()):
+        with with_partners(plan, problem, standing.attempt):
+            follow(standing, start)
         reconsider(standing, start)
     return standing

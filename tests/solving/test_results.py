@@ -124,7 +124,7 @@ def test_a_solve_is_silent_unless_asked_and_repeats_identically(capfd):
     bp.solve(LINEAR["moore_bard"].model(), tee=True)
     output, errors = capfd.readouterr()
     assert output == ""
-    assert "incumbent -22" in errors
+    assert "objective  -22" in errors
     assert np.isfinite(first.seconds)
 
 

@@ -11,6 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...backends.scip.session import scip_parameters
 from ...backends.scip.tree import Tree, TreeSettings
 from ...core import tolerances
 from ...core.arrays import Floats
@@ -41,7 +42,9 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
         return
     options = _with_defaults(options, run.problem, relaxation)
     first = run.problem.linking_columns if options.branching == "linking" else None
-    settings, fathomer = TreeSettings(first, bool(options.solver_cuts)), Fathomer(run, relaxation)
+    has_solver_cuts = bool(options.solver_cuts) != run.request.is_partner
+    settings = TreeSettings(first, has_solver_cuts, scip_parameters(run.backend, run.request))
+    fathomer = Fathomer(run, relaxation)
 
     def search_within(program: Program) -> bool:
         tree = Tree(program, run.clock, replace(settings, solver_cuts=False))

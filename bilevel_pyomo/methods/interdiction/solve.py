@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...backends.protocol import Capability
+from ...backends.scip.session import scip_parameters
 from ...backends.scip.tree import Inequality, Tree, TreeSettings
 from ...core import tolerances
 from ...core.arrays import Floats
@@ -62,6 +63,7 @@ def _search_tree(run: Run, master: InterdictionMaster, fractional_cuts: bool) ->
     program, switches, separator = master.builder.program(), master.switches, Separator(run, master)
 
     def visit(tree: Tree, point: Floats | None) -> None:
+        run.statistics["nodes"] = tree.nodes
         run.raise_bound(tree.bound() + master.offset)
         lower, upper = tree.box()
         if point is None or _is_whole(program, point):
@@ -81,7 +83,11 @@ def _search_tree(run: Run, master: InterdictionMaster, fractional_cuts: bool) ->
             run.evaluate(master.expand(np.clip(0.0, lower, upper)))
             tree.close()
 
-    tree = Tree(program, run.clock, TreeSettings(first=switches))
+    tree = Tree(
+        program,
+        run.clock,
+        TreeSettings(switches, parameters=scip_parameters(run.backend, run.request)),
+    )
     try:
         tree.search(visit, lambda: run.cutoff - master.offset)
     finally:

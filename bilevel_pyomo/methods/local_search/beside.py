@@ -49,7 +49,7 @@ class Beside:
 
     def _search(self, decision: Floats | None, nodes: int) -> None:
         self._run.statistics["local_searches"] += 1
-        with suppress(SolverError, NotApplicableError):
+        with suppress(SolverError, NotApplicableError), self._run.finding("local_search"):
             points = self._points
             points.take_incumbent()
             answered = None if decision is None else points.evaluate_near(decision)

@@ -11,7 +11,7 @@ from .neighbourhoods import Neighbourhoods
 # A tree with so many integer columns is slow to meet a point, and a smaller one gets a head start.
 _MANY_COLUMNS, _HEAD_START = 500, 600
 # Visits between two neighbourhoods, after one that has paid. They grow with each that has not.
-_SHORTEST_PAUSE, _GROWTH = 4.0, 1.2
+_SHORTEST_PAUSE, _GROWTH, _PARTNERS_GROWTH = 4.0, 1.2, 1.02
 _FIRST_FAILURES, _SMALL_GAP = 8, 0.01
 
 
@@ -30,6 +30,7 @@ class Interleaved:
         self._is_on = is_on and not run.ignores_objective and len(run.problem.linking_columns) > 0
         self._search_within, self._on_response = search_within, on_response
         self._wait, self._pause = float(_HEAD_START), _SHORTEST_PAUSE
+        self._growth = _PARTNERS_GROWTH if run.request.is_partner else _GROWTH
 
     @cached_property
     def _search(self) -> Neighbourhoods:
@@ -56,5 +57,5 @@ class Interleaved:
         self._wait -= 0.02 if self._is_near else 1.0
         if self._is_on and self._wait <= 0:
             self._wait = self._pause = (
-                _SHORTEST_PAUSE if self._search.step(relaxed) else _GROWTH * self._pause
+                _SHORTEST_PAUSE if self._search.step(relaxed) else self._growth * self._pause
             )

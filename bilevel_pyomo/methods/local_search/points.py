@@ -17,8 +17,12 @@ from ..run import Run
 class Points:
     """Points are those of the verifier's scaled problem. The run hears of each better one."""
 
-    def __init__(self, run: Run, seed: int = 0) -> None:
-        self._run, self.random, verifier = run, np.random.default_rng(seed), run.verifier
+    def __init__(self, run: Run) -> None:
+        self._run, self.random, verifier = (
+            run,
+            np.random.default_rng(run.request.seed),
+            run.verifier,
+        )
         self.verifier, self.problem = verifier, verifier.scaled
         self.responder = responder_for(verifier)
         self.columns = self.responder.decision_columns

@@ -23,7 +23,6 @@ class LocalSearchOptions:
     """The options of `method="local_search"`."""
 
     effort: Effort = "thorough"
-    seed: int = 0
 
 
 def searchable_ties(forms: Forms) -> str | None:
@@ -45,7 +44,7 @@ def searchable_ties(forms: Forms) -> str | None:
 
 def solve_by_local_search(run: Run, options: LocalSearchOptions) -> None:
     """Offer ever better points, from the run's start if it has one. The bound is that of an LP."""
-    points = Points(run, options.seed)
+    points = Points(run)
     starts = [] if points.best is None else [points.best]
     found = map(points.evaluate_near, _trivial_decisions(points))
     starts += [each for each in found if each is not None]

@@ -57,7 +57,8 @@ class Trials:
             found.append(program.rounded(point))
             raise GivenUp
 
-        clock, request = self._run.clock, replace(self._run.request, on_point=on_point)
+        clock = self._run.clock
+        request = replace(self._run.request, on_point=on_point, wants_points=True)
         with suppress(GivenUp, Stopped), clock.limited(_SHARE_FOR_FIRST * clock.remaining):
             backends_for("highs")[0].session().solve(program, request)
         return found

@@ -51,6 +51,7 @@ class _Generation:
                 whole.with_products(point[: whole.width]), is_whole=False
             ):
                 break
+        run.counted = solver
         while True:
             allowed = self._is_allowed.sum()
             try:

@@ -107,6 +107,7 @@ def _solve_separately(run: Run) -> None:
     No response costs the leader more than the high point's own, so its decision is optimal.
     """
     solver, program = run.solver(), run.problem.high_point
+    run.counted = solver
     optimum = solver.solve(program, on_bound=run.raise_bound)
     run.statistics["nodes"] = solver.nodes
     point = solver.any_point(program) if optimum.value == -math.inf else optimum.point

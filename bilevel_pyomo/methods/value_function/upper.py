@@ -32,6 +32,7 @@ def solve_by_upper_approximation(run: Run, relaxation: Program, epsilon: float) 
     # Only an integer follower can make the feasible set open.
     is_closed = len(continuous_columns(problem)) == len(problem.open_follower_columns)
     loop = _UpperLoop(run, relaxation, 0.0 if is_closed else epsilon / abs(problem.units.factor))
+    run.counted = loop.solver
     try:
         loop.finish()
     finally:

@@ -11,9 +11,10 @@ from ...core.arrays import Floats
 from ...core.clock import Stopped
 from ...core.errors import SolverError
 from ...core.problem import BilevelProblem
-from ...core.result import Status
+from ...core.result import STOPS, Status
 from ...presolve.nesting import Adversary
 from ...subproblems.exact import ExactSolver
+from ..log import Log
 from ..plan import Plan
 from ..steps import solve_two_levels
 from ..table import methods_for
@@ -37,8 +38,12 @@ class Attacker:
     def __init__(self, problem: BilevelProblem, plan: Plan) -> None:
         self._problem, self.statistics = problem, Counter[str]()
         route = replace(plan.route, methods=methods_for("auto"), heuristic=None)
-        settings = replace(plan.settings, tee=False, heuristic=None, gap=plan.settings.gap / 4)
-        self._plan = replace(plan, route=route, settings=settings)
+        settings = replace(
+            plan.settings, tee=False, threads=1, heuristic=None, gap=plan.settings.gap / 4
+        )
+        self._plan = replace(
+            plan, route=route, settings=settings, log=Log(plan.clock, False, None, False)
+        )
         self._solver = ExactSolver(plan.route.backends[0], plan.request)
 
     def worst(self, point: Floats, known: list[Floats], enough: float = math.inf) -> Attack | None:
@@ -77,7 +82,7 @@ class Attacker:
         attempt, best = standing.attempt, standing.best
         self.statistics["adversary_solves"] += 1
         self.statistics["nodes"] += attempt.run.statistics["nodes"]
-        if attempt.status in (Status.TIME_LIMIT, Status.INTERRUPTED):
+        if attempt.status in STOPS:
             raise Stopped
         if attempt.status is Status.INFEASIBLE:
             return None

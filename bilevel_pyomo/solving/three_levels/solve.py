@@ -1,6 +1,7 @@
 """Solve three levels, or give the master that has solved them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
 
 from ...core.arrays import Floats
@@ -9,8 +10,9 @@ from ...core.errors import NotApplicableError, SolverError
 from ...core.problem import BilevelProblem
 from ...core.reformulation import Reformulation, Report
 from ...core.result import Result, Status, relative_gap
+from ..findings import nested_findings
+from ..log import Figures
 from ..plan import Plan
-from ..progress import Figures, watching
 from ..results import without_point
 from .generation import Generation
 from .judging import verify_nested
@@ -26,10 +28,14 @@ def solve_three_levels(
         raise NotApplicableError(f"Method {plan.method!r} declines this model: {REFUSAL}.")
     generation, units = Generation(problem, plan), problem.units
 
-    def figures() -> tuple[float | None, float]:
+    def figures() -> Figures:
         objective = None if generation.best is None else units.to_user(generation.value)
-        return objective, units.to_user(generation.bound)
+        nodes = generation.statistics.get("nodes", 0)
+        return Figures(objective, units.to_user(generation.bound), nodes, "the master")
 
+    if plan.log.is_on:
+        plan.log.say("structure", nested_findings(problem))
+        plan.log.say("method", [f"{METHOD}, the only one for three levels"])
     status, message = _run(generation, plan, start, figures)
     history = tuple(
         (seconds, *(units.to_user(each) if math.isfinite(each) else None for each in values))
@@ -67,14 +73,14 @@ def solve_three_levels(
 
 
 def _run(
-    generation: Generation, plan: Plan, start: Floats | None, figures: Figures
+    generation: Generation, plan: Plan, start: Floats | None, figures: Callable[[], Figures]
 ) -> tuple[Status, str]:
     message = ""
     try:
-        with watching(plan.clock, plan.settings.tee, figures):
+        with plan.log.watching(figures):
             generation.run(start)
     except Stopped:
-        return Status.INTERRUPTED if plan.clock.interrupted else Status.TIME_LIMIT, ""
+        return plan.clock.status, ""
     except SolverError as error:
         message = str(error)
     if generation.is_closed:

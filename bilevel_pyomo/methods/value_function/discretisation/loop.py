@@ -153,6 +153,7 @@ class Discretisation:
         run, cuts, earlier = self._run, self._run.statistics["cuts"], self._solver.nodes
 
         def on_node(nodes: int, relaxed: Callable[[], Floats] | None) -> float:
+            run.statistics["nodes"] = earlier + nodes
             if run.statistics["cuts"] > cuts and nodes > self._patience:
                 self._patience *= _PATIENCE_GROWTH
                 raise _Outdated

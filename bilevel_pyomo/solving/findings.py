@@ -58,8 +58,12 @@ def _interests(forms: Forms) -> Iterator[str]:
     interest = leader_interest(problem) if problem.is_linear else None
     if interest == 0:
         yield "the leader's objective ignores the follower's variables"
+    elif interest is not None and interest > 0:
+        yield "the leader shares the follower's objective"
+    elif interest is not None and problem.high_point.cost[~problem.is_follower_column].any():
+        yield "the leader opposes the follower's objective, and has costs of its own"
     elif interest is not None:
-        yield "zero-sum game" if interest < 0 else "the leader shares the follower's objective"
+        yield "zero-sum game"
     if not isinstance(forms.game, str):
         kind = "downward-closed" if forms.game.is_downward_closed else "general"
         yield f"interdiction of a {kind} follower"

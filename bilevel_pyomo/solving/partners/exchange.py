@@ -1,0 +1,61 @@
+"""Trade incumbents and bounds through files. Each search writes one, and reads the others."""
+
+import math
+import pickle
+from contextlib import suppress
+from pathlib import Path
+
+from ...core.arrays import Floats
+from ..attempt import Attempt
+from ..warm_start import try_start
+
+_SECONDS = 0.05
+
+
+class Exchange:
+    """A point that arrives is answered and verified again. Values are in the user's units."""
+
+    def __init__(self, attempt: Attempt, folder: Path, number: int, count: int) -> None:
+        self._attempt, self._own = attempt, folder / f"{number}.state"
+        self._others = [folder / f"{k}.state" for k in range(count) if k != number]
+        self._due, self._tried = 0.0, math.inf
+        self._sent: tuple[float | None, float] | None = None
+
+    def __call__(self) -> None:
+        clock = self._attempt.run.clock
+        if clock.elapsed < self._due:
+            return
+        # Taking a point can raise the bound, which would call this again.
+        self._due = math.inf
+        try:
+            self.send()
+            for path in self._others:
+                self._receive(path)
+        finally:
+            self._due = clock.elapsed + _SECONDS
+
+    def send(self) -> None:
+        attempt, draft = self._attempt, self._own.with_suffix(".draft")
+        if (state := (attempt.objective, attempt.bound)) != self._sent:
+            point = None if (best := attempt.incumbent) is None else best.point
+            # Windows refuses while a reader has the file open, and the next call will do.
+            with suppress(OSError):
+                draft.write_bytes(pickle.dumps((*state, point)))
+                draft.replace(self._own)
+                self._sent = state
+
+    def _receive(self, path: Path) -> None:
+        try:
+            state: tuple[float | None, float, Floats | None] = pickle.loads(path.read_bytes())
+        except OSError:
+            return
+        (objective, bound, point), run = state, self._attempt.run
+        units = run.problem.units
+        if objective is not None and point is not None:
+            value = (objective - units.constant) / units.factor
+            if value < self._tried and not run.cannot_improve(value):
+                self._tried = value
+                with run.finding("another process"):
+                    try_start(run, point)
+        if math.isfinite(bound) and not run.assumptions:
+            run.raise_bound((bound - units.constant) / units.factor)

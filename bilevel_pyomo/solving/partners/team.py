@@ -1,0 +1,41 @@
+"""Start the partners of a search, and end them with it."""
+
+import pickle
+import subprocess
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import replace
+from pathlib import Path
+
+from ...core.problem import BilevelProblem
+from ..attempt import Attempt
+from ..plan import Plan
+from .exchange import Exchange
+
+_OWN_OPTIONS = "threads", "tee", "live", "logfile", "node_limit", "time_limit"
+
+
+@contextmanager
+def with_partners(plan: Plan, problem: BilevelProblem, attempt: Attempt) -> Iterator[None]:
+    """While the work inside runs, the attempt has `threads - 1` partners."""
+    count = plan.settings.threads if attempt.backend.name == "scip" else 1
+    if count == 1 or plan.route.options.get("big_m") is not None:
+        yield
+        return
+    from ...core import processes  # One thread does without its imports.
+
+    # A user's oracle cannot be sent to another process.
+    problem = replace(problem, followers=tuple(replace(f, oracle=None) for f in problem.followers))
+    options = {name: v for name, v in plan.route.options.items() if name not in _OWN_OPTIONS}
+    with ExitStack() as stack:
+        name = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
+        (Path(name) / "task").write_bytes(pickle.dumps((problem, plan.method, options, count)))
+        for number in range(1, count):
+            partner = processes.start(
+                f"{__package__}.worker", Path(name), subprocess.DEVNULL, number
+            )
+            stack.callback(processes.kill, partner)
+        attempt.run.exchange = Exchange(attempt, Path(name), 0, count)
+        stack.callback(setattr, attempt.run, "exchange", None)
+        yield
