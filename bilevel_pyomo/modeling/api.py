@@ -40,6 +40,8 @@ from .solving import extract_bilevel, solve_model
 from .transformations import reformulation, with_named_big_m
 from .transformed import find_transformed
 
+_LONGEST_NAME = 50
+
 
 def solve(
     model: Any,
@@ -55,14 +57,16 @@ def solve(
     """Solve a bilevel model. Only variable values change, and only to a verified point.
 
     `time_limit` is in seconds and covers everything. It and Ctrl-C both return the best point
-    and a valid bound. `tee` shows progress on standard error. `options` belong to the method.
+    and a valid bound. `tee` writes a log to standard error. Among the `options` are `node_limit`,
+    `seed`, `logfile`, `solver_options` for the backend's own solver, and those of the method.
     """
+    tee = bool(tee) if tee in (0, 1) else tee
     given = {"time_limit": time_limit, "gap": gap, "threads": threads, "tee": tee}
     given |= {"load_solution": load_solution, **with_named_big_m(options)}
     result, point, extraction = solve_model(model, method, backend, given)
     if load_solution and point is not None and extraction is not None:
         extraction.load(point)
-        _load_duals(extraction, result.duals)
+        _load_duals(extraction, result.duals, model.component("dual"))
     return result
 
 
@@ -126,7 +130,7 @@ def frontier(
     if step is not None and not step > 0:
         raise OptionError(f"Option step={step!r} must be a positive number.")
     if getattr(second_objective, "ctype", None) is not pyo.Objective:
-        second_objective = pyo.Objective(expr=second_objective, name="second objective")
+        second_objective = pyo.Objective(expr=second_objective, name=_name_of(second_objective))
         second_objective.construct()
     parse_options(Settings, {"time_limit": time_limit}, "frontier")
     clock = Clock(time_limit)
@@ -159,12 +163,14 @@ def frontier(
     return replace(trace_frontier(problem, *second, step, solve_capped, tie_solver), names=names)
 
 
-def read(path: str | PathLike[str], aux: str | PathLike[str] | None = None) -> Any:
-    """An MPS + AUX pair as a model with `upper.x`, `lower.y`, and `rows` and `cost` on each level.
+def read(
+    path: str | PathLike[str], aux: str | PathLike[str] | None = None, tie_break: str = "optimistic"
+) -> Any:
+    """An MPS or LP file and its AUX file as a model.
 
-    Variables and rows are indexed by their names in the MPS file.
+    It has `upper.x`, `lower.y`, and `rows` and `cost` on each level, indexed by the file's names.
     """
-    return bilevel_model(read_instance(path, aux), Path(path).name)
+    return bilevel_model(read_instance(path, aux, tie_break), Path(path).name)
 
 
 def write(
@@ -182,8 +188,7 @@ def write(
             write_pair(problem, Path(path))
             return None
         reformulated, _ = reformulate(problem, method, with_named_big_m(options))
-        write_reformulation(reformulated, Path(path))
-    return reformulated.report
+        return write_reformulation(reformulated, Path(path))
 
 
 def load_solution(model: Any, source: Any, respond: bool = False) -> Verification:
@@ -202,17 +207,20 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
         )
     else:
         transformed = reformulation(source)
-        if transformed.extraction.problem.column_names != problem.column_names:
+        # Their other columns stand for terms, which the two may hold in different ways.
+        count = len(extraction.variables)
+        names = transformed.extraction.problem.column_names[: len(transformed.extraction.variables)]
+        if names != problem.column_names[:count]:
             raise ModelError(
                 "The transformed model was not made from this one: their variables differ."
             )
-        point = transformed.extraction.current_point()
-        if np.isnan(point[: len(extraction.variables)]).all() and len(
-            transformed.extraction.variables
-        ):
+        point = np.full(problem.high_point.width, np.nan)
+        point[:count] = transformed.extraction.current_point()[:count]
+        if count and np.isnan(point).all():
             raise ModelError("The transformed model holds no values. Solve it first.")
         # A solver leaves out a variable that no row holds.
         point = np.where(np.isnan(point), problem.high_point.rounded(np.zeros(len(point))), point)
+        point = problem.high_point.with_products(point)
         values = Values(point, lacks_follower=not transformed.has_follower)
     values = replace(values, point=extraction.completed(values.point))
     needs_response = respond or values.lacks_follower
@@ -225,6 +233,12 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
                 extraction.load(exact)
                 report = _verify(extraction, "auto", worst_case=False)
     return report
+
+
+def _name_of(expression: Any) -> str:
+    """A component's name, or a short expression as it was written."""
+    text = expression.name if hasattr(expression, "ctype") else str(expression)
+    return text if len(text) <= _LONGEST_NAME else "second objective"
 
 
 def _extract_any(model: Any) -> Extraction:
@@ -248,7 +262,11 @@ def _verify(extraction: Extraction, backend: str | Backend, worst_case: bool) ->
     return report
 
 
-def _load_duals(extraction: Extraction, duals: dict[str, float]) -> None:
+def _load_duals(extraction: Extraction, duals: dict[str, float], suffix: Any = None) -> None:
+    """An import suffix gets the duals of the followers' constraints too."""
+    is_wanted = isinstance(suffix, pyo.Suffix) and suffix.import_enabled()
+    if is_wanted:
+        suffix.clear_all_values()
     problem = extraction.problem
     used = {id(extraction.variables[column]) for column in problem.duals[:, 0]}
     for level, follower in zip(extraction.levels[1:], problem.followers, strict=True):
@@ -258,3 +276,5 @@ def _load_duals(extraction: Extraction, duals: dict[str, float]) -> None:
                 source = extraction.constraints[row]
                 found[source] = found.get(source, 0.0) + duals[problem.row_names[row]]
         level.block.remember_duals(found, used)
+        if is_wanted:
+            suffix.update((key, dual) for key, dual in found.items() if key.ctype is pyo.Constraint)

@@ -16,7 +16,10 @@ def bilevel_model(problem: BilevelProblem, name: str) -> Any:
     (follower,) = problem.followers
     program = problem.high_point
     model = pyo.ConcreteModel(name=name)
-    model.upper, model.lower = UpperLevel(), LowerLevel()
+    model.upper, model.lower = (
+        UpperLevel(),
+        LowerLevel(tie_break="pessimistic" if follower.is_pessimistic else "optimistic"),
+    )
     variables: list[Any] = [None] * program.width
     leader_columns = np.flatnonzero(~problem.is_follower_column)
     for block, label, columns in (

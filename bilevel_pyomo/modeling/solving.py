@@ -11,7 +11,7 @@ from ..core.arrays import Floats
 from ..core.clock import Clock
 from ..core.errors import ModelError
 from ..core.problem import BilevelProblem
-from ..core.result import Result, Status, relative_gap
+from ..core.result import STOPS, Result, Status, relative_gap
 from ..solving.judging import verify_point
 from ..solving.solve import read_and_solve
 from .evaluation import restated_result
@@ -78,10 +78,7 @@ def _within_margin(closure: Solved, attempt: Callable[[float, float], Solved]) -
     result, point, again = attempt(tolerances.SAFE_MARGIN, first.seconds)
     gap = relative_gap(result.objective, first.bound)
     status, message = result.status, result.message
-    if (
-        status not in (Status.TIME_LIMIT, Status.INTERRUPTED)
-        and (math.inf if gap is None else gap) > tolerances.ROUNDOFF
-    ):
+    if status not in STOPS and (math.inf if gap is None else gap) > tolerances.ROUNDOFF:
         status = Status.UNKNOWN if point is None else Status.FEASIBLE
         message = (
             f"The optimum may not be attained, because {extraction.additions.strict} has a strict"

@@ -63,6 +63,12 @@ class Transformed:
     def __str__(self) -> str:
         return str(self.report)
 
+    def __repr__(self) -> str:
+        return f"Transformed({self.report!r})"
+
+    def _repr_html_(self) -> str:
+        return self.report._repr_html_()
+
     def dual(self, source: Any) -> Any:
         """The dual of a follower's constraint or of a variable's bounds, with Pyomo's sign.
 
