@@ -12,8 +12,12 @@ from ..analysis.explanation import explain_problem
 from ..core.arrays import Floats
 from ..core.clock import Clock
 from ..core.errors import OptionError
+from ..core.options import parse_assignments
 from ..core.problem import BilevelProblem
+from ..core.views import printable
 from ..formats.export import check_path, write_pair, write_reformulation
+from ..formats.instance import plain_suffix
+from ..formats.saving import check_writable, save
 from ..formats.solution import read_values
 from ..solving.judging import verify_point, with_best_response
 from ..solving.reformulate import reformulate as build_reformulation
@@ -26,18 +30,25 @@ _VALUES_SHOWN = 40
 def solve(given: Namespace) -> int:
     """Solve a file, and print the result."""
     settings = {"time_limit": given.time_limit, "gap": given.gap, "threads": given.threads}
-    settings["tee"] = given.tee or sys.stderr.isatty()
+    settings |= {"node_limit": given.node_limit, "seed": given.seed}
+    settings |= {"tee": given.tee, "live": sys.stderr.isatty()}
+    if given.output is not None:
+        check_writable(given.output)
+        if plain_suffix(given.output) in (".mps", ".lp", ".aux", ".py"):
+            raise OptionError(
+                f"{given.output}: the solution is written as JSON. Name a .json file."
+            )
     loads: list[Loaded] = []
 
     def read(clock: Clock) -> tuple[BilevelProblem, Floats | None]:
-        loads.append(load(given.file, given.aux, given.relax, clock))
+        loads.append(load(given, clock))
         return loads[0].problem, loads[0].point
 
-    options = settings | _options(given.option)
+    options = settings | parse_assignments(given.option)
     result, point = read_and_solve(read, given.method, given.backend, options)
     result = loads[0].restated(result, point) if loads else result
     nonzero = [
-        f"  {_printable(name)} = {value:.10g}" for name, value in result.values.items() if value
+        f"  {printable(name)} = {value:.10g}" for name, value in result.values.items() if value
     ]
     lines = [str(result)]
     if result.verified:
@@ -49,20 +60,22 @@ def solve(given: Namespace) -> int:
         explanation = explain_problem(lambda: loads[0].problem, given.backend, given.time_limit)
         data["explanation"] = asdict(explanation)
         lines.append(str(explanation))
+    if given.output is not None:
+        save({given.output: [json.dumps(data, indent=1)]})
     _show(given, data, "\n".join(lines))
     return 0
 
 
 def describe(given: Namespace) -> int:
     """Print a problem's sizes and structure, and each method's verdict."""
-    description = describe_problem(load(given.file, given.aux, given.relax).problem, given.backend)
+    description = describe_problem(load(given).problem, given.backend)
     _show(given, description.to_dict(), str(description))
     return 0
 
 
 def verify(given: Namespace) -> int:
     """Verify a solution file, or a Python model's own values. Return 1 if they fail."""
-    loaded = load(given.file, given.aux, given.relax)
+    loaded = load(given)
     point = loaded.point
     if given.solution is not None:
         values = read_values(given.solution, loaded.problem)
@@ -81,7 +94,8 @@ def verify(given: Namespace) -> int:
 def reformulate(given: Namespace) -> int:
     """Write a reformulation, or without a method the MPS + AUX pair."""
     check_path(given.output, is_pair=given.method is None)
-    options = _options(given.option)
+    check_writable(given.output)
+    options = parse_assignments(given.option)
     chosen = {
         "time_limit": given.time_limit,
         "backend": None if given.backend == "auto" else given.backend,
@@ -91,29 +105,29 @@ def reformulate(given: Namespace) -> int:
         raise OptionError(
             f"Option {next(iter(options))!r} needs --method: the pair has no options."
         )
-    problem = load(given.file, given.aux, given.relax).problem
+    problem = load(given).problem
     if given.method is None:
         write_pair(problem, given.output)
         _show(given, {"method": None}, f"wrote {given.output} and its AUX file")
         return 0
     reformulation, _ = build_reformulation(problem, given.method, options)
-    write_reformulation(reformulation, given.output)
-    report = reformulation.report
+    report = write_reformulation(reformulation, given.output)
     data = vars(report) | {"big_m": [bound._asdict() for bound in report.big_m]}
     _show(given, data, "\n".join([*report.summary(), f"wrote {given.output}"]))
     return 0
 
 
 def compare(given: Namespace) -> int:
-    """Run a comparison, and print it."""
+    """Run a comparison, and print it. If strict, return 1 when it cannot be trusted."""
     from .comparing import run_comparison  # The other commands do without its imports.
 
-    comparison = run_comparison(given, _options(given.option))
+    comparison = run_comparison(given, parse_assignments(given.option))
     runs = [asdict(row) for row in comparison]
     data = {
         "runs": runs,
         "summary": comparison.summary(),
         "contradictions": comparison.contradictions,
+        "unmatched": comparison.unmatched,
     }
     troubled = ("error", "crashed", "killed", "memory_limit")
     notes = [
@@ -122,20 +136,8 @@ def compare(given: Namespace) -> int:
         if row.status in troubled
     ]
     _show(given, data, "\n".join([*notes, str(comparison)]))
-    return 0
-
-
-def _options(assignments: list[str]) -> dict[str, Any]:
-    options = {}
-    for assignment in assignments:
-        name, equals, text = assignment.partition("=")
-        if not equals:
-            raise OptionError(f"--option takes NAME=VALUE, not {assignment!r}.")
-        try:
-            options[name] = json.loads(text.lower() if text.isalpha() else text)
-        except ValueError:
-            options[name] = text
-    return options
+    is_stuck = any(row.status in ("not_started", "error") for row in comparison)
+    return int(given.strict and (is_stuck or bool(comparison.contradictions)))
 
 
 def _show(given: Namespace, data: dict[str, Any], text: str) -> None:
@@ -147,10 +149,5 @@ def _show(given: Namespace, data: dict[str, Any], text: str) -> None:
         print(json.dumps(plain, allow_nan=False))
     else:
         encoding = sys.stdout.encoding or "utf-8"
-        lines = "\n".join(map(_printable, text.split("\n")))
+        lines = "\n".join(map(printable, text.split("\n")))
         print(lines.encode(encoding, "backslashreplace").decode(encoding))
-
-
-def _printable(text: str) -> str:
-    """Escape the unprintable characters. A name must not be able to steer the terminal."""
-    return "".join(each if each.isprintable() else repr(each)[1:-1] for each in text)

@@ -1,5 +1,6 @@
 """The `compare` command."""
 
+import re
 import sys
 from argparse import Namespace
 from contextlib import AbstractContextManager, nullcontext
@@ -8,6 +9,8 @@ from typing import Any
 from ..comparison.running import compare
 from ..comparison.table import Comparison
 from ..core.errors import NotApplicableError, OptionError
+from ..core.options import parse_assignments
+from ..formats.saving import check_writable
 
 
 def run_comparison(given: Namespace, options: dict[str, Any]) -> Comparison:
@@ -16,10 +19,11 @@ def run_comparison(given: Namespace, options: dict[str, Any]) -> Comparison:
         from ..plotting.figures import require_matplotlib
 
         require_matplotlib()
+        check_writable(given.report)
     with _executor(given) as executor:
         comparison = compare(
             given.files,
-            [name.strip() for name in given.methods.split(",")],
+            _settings(given),
             [name.strip() for name in given.backends.split(",")],
             given.time_limit,
             executor,
@@ -37,13 +41,25 @@ def run_comparison(given: Namespace, options: dict[str, Any]) -> Comparison:
     return comparison
 
 
+def _settings(given: Namespace) -> Any:
+    """The methods by name, or with any --setting, all contestants by their labels."""
+    methods = [name.strip() for name in given.methods.split(",")] if given.methods else []
+    settings = {name: {"method": name} for name in methods}
+    for text in given.setting:
+        label, colon, assignments = text.partition(":")
+        if not colon or "=" in label or label in settings:
+            raise OptionError(f"--setting takes a new LABEL:NAME=VALUE,NAME=VALUE, not {text!r}.")
+        settings[label] = parse_assignments(filter(None, re.split(r",(?=\w+=)", assignments)))
+    return settings if given.setting else methods or ["auto"]
+
+
 def _executor(given: Namespace) -> AbstractContextManager[Any]:
     if given.scheduler is None:
         return nullcontext()
     try:
         from distributed import Client
     except ImportError:
-        raise NotApplicableError("--scheduler needs Dask. Install the extra `cluster`.") from None
+        raise NotApplicableError("--scheduler needs Dask. Run: pip install distributed") from None
     try:
         return Client(given.scheduler, timeout=10)
     except (OSError, ValueError) as error:

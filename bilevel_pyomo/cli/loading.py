@@ -1,9 +1,9 @@
 """A FILE argument as a problem."""
 
+from argparse import Namespace
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from pathlib import Path
 
 from ..core.arrays import Floats
 from ..core.clock import Clock
@@ -24,20 +24,23 @@ class Loaded:
     completed: Callable[[Floats], Floats] = lambda point: point
 
 
-def load(path: Path, aux: Path | None, relax: bool, clock: Clock | None = None) -> Loaded:
+def load(given: Namespace, clock: Clock | None = None) -> Loaded:
     """Read the problem in a Python file or an MPS + AUX pair.
 
-    Raises `Stopped` if the clock runs out. The user's own script is never stopped.
+    Raises `Stopped` if the clock runs out. The user's own script is neither stopped nor timed.
     """
-    clock = clock or Clock()
+    clock, path = clock or Clock(), given.file
     if path.suffix.lower() == ".py":
-        if aux is not None:
-            raise OptionError("--aux goes with an MPS file, not with a Python file.")
-        # Pyomo is slow to import.
-        from ..modeling.evaluation import restated_result
-        from ..modeling.extraction import extract
+        if given.aux is not None:
+            raise OptionError("--aux goes with an MPS or LP file, not with a Python file.")
+        if given.tie_break is not None:
+            raise OptionError("In a Python file, give tie_break= to LowerLevel, not --tie-break.")
+        with clock.paused():
+            # Pyomo is slow to import.
+            from ..modeling.evaluation import restated_result
+            from ..modeling.extraction import extract
 
-        model = model_in(path)
+            model = model_in(path)
         with clock.pacing():
             extraction = extract(model)
         restated = partial(restated_result, extraction)
@@ -46,5 +49,5 @@ def load(path: Path, aux: Path | None, relax: bool, clock: Clock | None = None) 
         )
     else:
         with clock.pacing():
-            loaded = Loaded(read_instance(path, aux), None)
-    return Loaded(loaded.problem.relaxed(), loaded.point) if relax else loaded
+            loaded = Loaded(read_instance(path, given.aux, given.tie_break or "optimistic"), None)
+    return Loaded(loaded.problem.relaxed(), loaded.point) if given.relax else loaded

@@ -11,7 +11,8 @@ from typing import Any
 
 from ..core.errors import BilevelError, FormatError
 from ..core.problem import BilevelProblem
-from ..formats.instance import aux_beside, plain_suffix, read_instance
+from ..formats.instance import aux_beside, plain_suffix, read_instance, unzipped
+from ..formats.oversize import refuse_oversize
 from ..formats.text import read_bytes
 from .store import instance_stem
 
@@ -28,6 +29,7 @@ class Instance:
     pair: tuple[bytes, bytes] | None = None
     problem: BilevelProblem | None = None
     error: str = ""
+    suffix: str = ".mps"
 
     def digest(self, options: Mapping[str, Any]) -> str:
         content = hashlib.sha256(b"relaxed" * self.relax + b"\0".join(self.pair or ()))
@@ -50,9 +52,9 @@ class Instance:
         return "sha256:" + content.hexdigest()[:16]
 
     def write_pair(self, folder: Path) -> Path:
-        for suffix, content in zip((".mps", ".aux"), self.pair or (), strict=True):
+        for suffix, content in zip((self.suffix, ".aux"), self.pair or (), strict=True):
             (folder / "instance").with_suffix(suffix).write_bytes(content)
-        return folder / "instance.mps"
+        return folder / f"instance{self.suffix}"
 
     def load(self) -> BilevelProblem:
         problem = self.problem
@@ -102,13 +104,17 @@ def _named(sources: list[Any]) -> list[tuple[str, Any]]:
     return list(zip(names, items, strict=True))
 
 
+def _is_instance(path: Path) -> bool:
+    """An LP file without an AUX file is more likely an export."""
+    has_aux = unzipped(path).with_suffix(".aux").is_file()
+    return plain_suffix(path) == ".mps" or (plain_suffix(path) == ".lp" and has_aux)
+
+
 def _files(path: Path) -> list[Path]:
     if not path.exists():
         raise FormatError(f"{path}: there is no such file or folder.")
     found = (
-        sorted(each for each in path.rglob("*") if plain_suffix(each) == ".mps")
-        if path.is_dir()
-        else [path]
+        sorted(each for each in path.rglob("*") if _is_instance(each)) if path.is_dir() else [path]
     )
     if not found:
         raise FormatError(f"{path}: holds no MPS file.")
@@ -119,9 +125,10 @@ def _instance(name: str, source: Any) -> Instance:
     try:
         is_path = isinstance(source, str | os.PathLike)
         if is_path and plain_suffix(Path(source)) != ".py":
-            return Instance(
-                name, pair=(read_bytes(Path(source)), read_bytes(aux_beside(Path(source))))
-            )
+            path, is_lp = Path(source), plain_suffix(Path(source)) == ".lp"
+            refuse_oversize(path, is_lp)
+            pair = read_bytes(path), read_bytes(aux_beside(path))
+            return Instance(name, pair=pair, suffix=".lp" if is_lp else ".mps")
         # Pyomo is slow to import.
         from ..modeling.extraction import extract
         from ..modeling.script import model_in

@@ -2,7 +2,6 @@
 
 import math
 import re
-import shutil
 import subprocess
 import tempfile
 import time
@@ -11,7 +10,6 @@ from pathlib import Path
 import numpy as np
 
 from ..core.arrays import Floats
-from ..core.errors import NotApplicableError
 from ..core.problem import BilevelProblem
 from ..core.tolerances import OUTSIDE
 from ..follower.completion import mended
@@ -27,14 +25,12 @@ _PRINTED = 2 * OUTSIDE
 
 def run_mibs(task: Task) -> Row:
     """Run `mibs` on the task's instance, and verify its point."""
-    if shutil.which("mibs") is None:
-        raise NotApplicableError("There is no `mibs` on the PATH.")
     instance, problem = task.instance, task.instance.load()
     # Only in the interdiction form does MibS use its cuts for such games.
     keeps_form = (
         instance.pair is not None and b"IB" in instance.pair[1].split() and not instance.relax
     )
-    keeps_form &= problem.units.factor > 0
+    keeps_form &= problem.units.factor > 0 and instance.suffix == ".mps"
     limit = [] if task.time_limit is None else ["-Alps_timeLimit", str(task.time_limit)]
     with tempfile.TemporaryDirectory() as folder:
         path = instance.write_pair(Path(folder)) if keeps_form else Path(folder, "instance.mps")
@@ -60,10 +56,14 @@ def run_mibs(task: Task) -> Row:
     )
     is_late = task.time_limit is not None and seconds >= task.time_limit
     if cost is None:
-        if "Problem is infeasible" in output:
-            return task.row("infeasible", **fields)
         if is_late:
             return task.row("time_limit", **fields)
+        # MibS says the same when it has failed, and then it names an error.
+        has_failed = re.search(
+            r"error|exception|abort|assert|out of memory", output + finished.stderr, re.I
+        )
+        if "Problem is infeasible" in output and not has_failed:
+            return task.row("infeasible", **fields)
         last_line = (output + finished.stderr).strip().rpartition("\n")[2]
         return task.row("crashed", message=last_line[:300], **fields)
 

@@ -1,8 +1,7 @@
 """One run in a process of its own, under hard limits on time and memory."""
 
+import json
 import pickle
-import subprocess
-import sys
 import tempfile
 import time
 from contextlib import suppress
@@ -12,12 +11,13 @@ from typing import Any
 
 import psutil
 
+from ..core import processes
 from .instances import Instance
 from .table import Row
 
 # Start-up, and the last verification, come on top of the time limit.
 _SPARE_SECONDS = 15.0
-_POLL_SECONDS = 0.02
+_POLL_SECONDS, _LISTING_SECONDS = 0.02, 0.2
 
 
 @dataclass(frozen=True)
@@ -31,9 +31,12 @@ class Task:
     memory_limit_mb: float | None
     options: dict[str, Any]
     digest: str
+    setting: str = ""
 
     def row(self, status: str, **fields: Any) -> Row:
         names = self.instance.name, self.method, self.backend
+        options = json.dumps(self.options, sort_keys=True, default=repr) if self.options else ""
+        fields |= {"setting": self.setting, "options": options}
         return Row(*names, status, time_limit=self.time_limit, digest=self.digest, **fields)
 
 
@@ -44,18 +47,11 @@ def run_task(task: Task) -> Row:
         (folder / "task").write_bytes(pickle.dumps(task))
         started = time.perf_counter()
         with (folder / "log").open("wb") as log:
-            # In a session of its own, it does not hear Ctrl-C; it ends when its input closes.
-            process = psutil.Popen(
-                _command(folder),
-                stdin=subprocess.PIPE,
-                stdout=log,
-                stderr=log,
-                start_new_session=True,
-            )
+            process = processes.start(f"{__package__}.worker", folder, log)
         try:
             stopped, peak = _watch(process, task, started)
         finally:
-            _kill(process)
+            processes.kill(process)
         elapsed = time.perf_counter() - started
         if stopped is None and (folder / "row").exists():
             row: Row = pickle.loads((folder / "row").read_bytes())
@@ -66,18 +62,17 @@ def run_task(task: Task) -> Row:
         return task.row(stopped or "crashed", seconds=elapsed, peak_memory_mb=peak, message=message)
 
 
-def _command(folder: Path) -> list[str]:
-    return [sys.executable, "-m", f"{__package__}.worker", str(folder)]
-
-
 def _watch(process: Any, task: Task, started: float) -> tuple[str | None, float]:
     """The limit that the process broke, if any, and its largest sampled memory in megabytes."""
-    peak, family = 0.0, [process]
+    peak, family, due = 0.0, [process], 0.0
     while process.poll() is None:
+        if time.perf_counter() >= due:
+            # Listing the processes costs far more than measuring them.
+            family, due = processes.family(process), time.perf_counter() + _LISTING_SECONDS
         with suppress(psutil.Error):
-            if task.method == "mibs" and len(family) == 1:
-                family += process.children()
-            peak = max(peak, family[-1].memory_info().rss / 2**20)
+            # Our own process only waits for MibS.
+            measured = family[:-1] if task.method == "mibs" and len(family) > 1 else family
+            peak = max(peak, sum(each.memory_info().rss for each in measured) / 2**20)
         if task.memory_limit_mb is not None and peak > task.memory_limit_mb:
             return "memory_limit", round(peak, 1)
         if (
@@ -87,12 +82,3 @@ def _watch(process: Any, task: Task, started: float) -> tuple[str | None, float]
             return "killed", round(peak, 1)
         time.sleep(_POLL_SECONDS)
     return None, round(peak, 1)
-
-
-def _kill(process: Any) -> None:
-    with suppress(psutil.Error):
-        for member in (
-            [*process.children(recursive=True), process] if process.poll() is None else ()
-        ):
-            member.kill()
-    process.communicate()

@@ -24,7 +24,7 @@ def column_key(title: str) -> str:
 
 def read_csv(path: Path) -> tuple[list[str], list[Record]]:
     """The titles as they are written, and the lines that are not blank."""
-    lines, skipped = read_text(path).split("\n"), 0
+    lines, skipped = read_text(path, is_prose=True).split("\n"), 0
     while skipped < len(lines) and (not lines[skipped].strip() or lines[skipped][:4] == "sep="):
         skipped += 1
     header = "".join(lines[skipped : skipped + 1])
@@ -39,9 +39,9 @@ def read_csv(path: Path) -> tuple[list[str], list[Record]]:
     try:
         for cells in reader:
             line = skipped + reader.line_num
-            if any(cells.pop(None, ())):
+            if any(cell.strip() for cell in cells.pop(None, ())):
                 raise error_at(path, line, "there are more cells than titles.")
-            if any(cells.values()):
+            if any(cell.strip() for cell in cells.values()):
                 records.append(Record(f"{path}, line {line}", cells))
     except csv.Error as error:
         raise error_at(path, skipped + reader.line_num, f"this is not CSV ({error}).") from None
@@ -51,7 +51,7 @@ def read_csv(path: Path) -> tuple[list[str], list[Record]]:
 def read_json(path: Path) -> list[Record]:
     """The records of a file that holds a JSON list of objects."""
     try:
-        data = json.loads(read_text(path).strip() or "[]")
+        data = json.loads(read_text(path, is_prose=True).strip() or "[]")
     except (ValueError, RecursionError) as error:
         raise FormatError(f"{path}: this is not JSON ({error}).") from None
     if not isinstance(data, list) or not all(isinstance(each, dict) for each in data):

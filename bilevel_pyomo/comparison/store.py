@@ -14,7 +14,8 @@ from ..formats.text import number_at, quoted
 from .records import Record, column_key, read_csv, read_json
 from .table import Row
 
-_FORMAT = 1
+_FORMAT = 2
+_SINCE_FORMAT_2 = "setting", "options", "chosen"
 _COLUMNS = get_type_hints(Row)
 # A spreadsheet would run a cell that starts like this. The quote that stops it is escaped too.
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r", "\n", "'")
@@ -62,12 +63,14 @@ def read_known(path: Path) -> dict[str, float]:
             raise FormatError(f"{path}: needs the columns 'objective' and 'file' or 'instance'.")
         if cells["objective"]:
             known[instance_stem(name)] = number_at(place, cells["objective"])
+    if not known:
+        raise FormatError(f"{path}: holds no known optimum.")
     return known
 
 
 def instance_stem(name: str) -> str:
-    """The name or path without the endings .gz, .mps and .py, with forward slashes."""
-    for ending in (".gz", ".mps", ".py"):
+    """The name or path without the endings .gz, .mps, .lp and .py, with forward slashes."""
+    for ending in (".gz", ".mps", ".lp", ".py"):
         name = name[: -len(ending)] if name.lower().endswith(ending) else name
     return PurePath(name).as_posix()
 
@@ -91,20 +94,27 @@ def _row(record: Record, is_json: bool) -> tuple[Row, dict[str, Any]]:
     ours, values = _own_cells(record), {}
     for name, hint in _COLUMNS.items():
         is_guarded = hint is str and not is_json
-        cell = ours[name].removeprefix("'") if is_guarded else ours[name]
+        cell = ours.get(name, "").removeprefix("'") if is_guarded else ours.get(name)
         values[name] = _typed(cell, hint, f"{record.place}, column {name!r}")
-    added = {title: cell for title, cell in record.cells.items() if column_key(title) not in ours}
+    # In format 1, a column with one of the newer titles is the user's own.
+    added = {
+        f"{title} (yours)" if column_key(title) in _COLUMNS else title: cell
+        for title, cell in record.cells.items()
+        if column_key(title) not in ours
+    }
     return Row(**values), added
 
 
 def _own_cells(record: Record) -> dict[str, Any]:
     cells = {column_key(title): cell for title, cell in record.cells.items()}
-    if (_typed(cells.get("format"), int | None, f"{record.place}, column 'format'") or 0) > _FORMAT:
+    version = _typed(cells.get("format"), int | None, f"{record.place}, column 'format'") or 1
+    if version > _FORMAT:
         raise FormatError(f"{record.place}: it is in a newer format. Upgrade bilevel_pyomo.")
-    for name in ("format", *_COLUMNS):
+    names = ["format", *(name for name in _COLUMNS if version > 1 or name not in _SINCE_FORMAT_2)]
+    for name in names:
         if name not in cells:
             raise FormatError(f"{record.place}: the column {name!r} is missing.")
-    return {name: cells[name] for name in ("format", *_COLUMNS)}
+    return {name: cells[name] for name in names}
 
 
 def _guarded(value: Any) -> Any:

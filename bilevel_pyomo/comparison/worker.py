@@ -1,20 +1,15 @@
-"""The process of one run: `python -m bilevel_pyomo.comparison.worker FOLDER`."""
+"""The process of one run of a comparison."""
 
 import functools
-import os
-
-# Before NumPy loads: a run gets one core.
-os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-
 import pickle
 import shutil
 import sys
-import threading
 from importlib.metadata import version
-from pathlib import Path
 
 from .. import __version__
 from ..core.errors import BilevelError, NotApplicableError
+from ..core.processes import own_folder
+from ..solving.plan import parse_plan
 from ..solving.solve import read_and_solve
 from .mibs import run_mibs
 from .process import Task
@@ -27,6 +22,8 @@ def perform(task: Task) -> Row:
     versions = ", ".join(
         [f"bilevel_pyomo {__version__}", *libraries, f"python {sys.version.split()[0]}"]
     )
+    if obstacle := _why_not_started(task):
+        return task.row("not_started", message=obstacle, versions=versions)
     try:
         if task.method == "mibs":
             return run_mibs(task)
@@ -46,18 +43,23 @@ def perform(task: Task) -> Row:
         follower_solves=result.statistics.get("follower_solves"),
         maximises=read().units.maximises,
         versions=versions,
+        chosen=f"{result.method} on {result.backend}",
     )
 
 
-def _end_with_parent(folder: Path) -> None:
-    os.read(0, 1)
-    shutil.rmtree(folder, ignore_errors=True)
-    os._exit(1)
+def _why_not_started(task: Task) -> str:
+    """Say which solver this machine lacks, if any."""
+    if task.method == "mibs":
+        return "" if shutil.which("mibs") else "There is no `mibs` on the PATH."
+    try:
+        parse_plan(task.method, task.backend, task.options)
+    except BilevelError as error:
+        return str(error)
+    return ""
 
 
 if __name__ == "__main__":
-    _folder = Path(sys.argv[1])
-    threading.Thread(target=_end_with_parent, args=[_folder], daemon=True).start()
+    _folder = own_folder()
     (_folder / "draft").write_bytes(
         pickle.dumps(perform(pickle.loads((_folder / "task").read_bytes())))
     )

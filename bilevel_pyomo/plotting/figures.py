@@ -18,7 +18,7 @@ def require_matplotlib() -> Any:
     try:
         import matplotlib.figure
     except ImportError:
-        raise NotApplicableError("Pictures need Matplotlib. Install the extra `plot`.") from None
+        raise NotApplicableError("Pictures need Matplotlib. Run: pip install matplotlib") from None
     return matplotlib
 
 
@@ -45,7 +45,10 @@ def performance_profile(comparison: Comparison, ax: Any = None) -> Any:
     """Plot the share of instances solved within a factor of the fastest (Dolan and More)."""
     times = _solved_times(comparison)
     instances = {row.instance for row in comparison}
-    fastest = {name: min(each.get(name, math.inf) for each in times.values()) for name in instances}
+    fastest = {
+        name: min((each.get(name, math.inf) for each in times.values()), default=math.inf)
+        for name in instances
+    }
     ratios = {
         label: [seconds / fastest[name] for name, seconds in each.items()]
         for label, each in times.items()
@@ -90,7 +93,9 @@ def frontier(curve: Frontier, ax: Any = None) -> Any:
 
 
 def _solved_times(comparison: Comparison) -> dict[str, dict[str, float]]:
-    times: dict[str, dict[str, float]] = {row.contestant: {} for row in comparison}
+    times: dict[str, dict[str, float]] = {
+        row.contestant: {} for row in comparison if row.status != "not_started"
+    }
     for row in comparison:
         if row.is_solved and row.seconds is not None:
             times[row.contestant][row.instance] = max(row.seconds, _SHORTEST_SECONDS)

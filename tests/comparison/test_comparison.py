@@ -107,7 +107,7 @@ def test_models_run_on_an_executor_and_a_refusal_is_a_row():
     ],
 )
 def test_a_crash_a_hang_and_a_hog_are_rows(folder, monkeypatch, code, status):
-    monkeypatch.setattr(process, "_command", lambda _: [sys.executable, "-c", code])
+    monkeypatch.setattr("bilevel_pyomo.core.processes._START", code)
     monkeypatch.setattr(process, "_SPARE_SECONDS", 0.3 if status == "killed" else 60)
     assert [row.status for row in bp.compare(folder, time_limit=0, memory_limit_mb=100)] == [
         status
@@ -287,7 +287,7 @@ def test_runs_that_a_spreadsheet_has_saved_open_and_keep_the_users_columns(tmp_p
         ("runs_1.csv", "versions", "other", "line 2: the column 'versions' is missing"),
         ("runs_1.csv", "21.0", "21,0", "line 2: there are more cells than titles"),
         ("runs_1.json", "21.0", '"n/a"', "object 1, column 'objective': 'n/a' is not a number"),
-        ("runs_1.json", '"format": 1', '"format": 2', "newer format"),
+        ("runs_1.json", '"format": 1', '"format": 3', "newer format"),
     ],
 )
 def test_a_damaged_table_of_runs_is_refused_with_its_place(tmp_path, name, old, new, message):
