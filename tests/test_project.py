@@ -10,6 +10,7 @@ import shlex
 import shutil
 import subprocess
 import sys
+import tarfile
 from pathlib import Path
 
 import psutil
@@ -32,7 +33,7 @@ BUILT_ON_THE_INTERFACE = ["applications", "comparison", "plotting", "cli"]
 PACKAGES = [path.name for path in PACKAGE.iterdir() if (path / "__init__.py").exists()]
 LIBRARY_HOMES = {
     "clarabel": {"backends"},
-    "highspy": {"backends", "formats"},
+    "highspy": {"backends"},
     "pyscipopt": {"backends"},
     "pyomo": {"backends", "modeling", "applications"},
 }
@@ -140,3 +141,15 @@ def test_many_solves_leave_no_memory_and_no_files(tmp_path, monkeypatch):
     # One SCIP model that is never freed takes several megabytes.
     assert sizes[-1] - sizes[20] < 40
     assert os.listdir(tmp_path) == []
+
+
+def test_the_source_distribution_has_the_tests_the_docs_and_the_examples(tmp_path):
+    left_out = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info")
+    shutil.copytree(ROOT, source := tmp_path / "source", ignore=left_out)
+    subprocess.run(
+        [sys.executable, "-m", "build", "--sdist", source], check=True, capture_output=True
+    )
+    with tarfile.open(next((source / "dist").iterdir())) as archive:
+        names = {name.partition("/")[2] for name in archive.getnames()}
+    wanted = {"tests/support/cases.py", "tests/stored/pair_1.aux", "docs/tutorial.md"}
+    assert names >= wanted | {"examples/moore_bard.py"}

@@ -18,13 +18,14 @@ import pyomo.environ as pyo
 from scipy.spatial import Delaunay
 
 from ..core.errors import ModelError, SolverError
+from ..core.views import Shown
 from ..modeling.levels import LowerLevel, UpperLevel
 
 _ROOT = "root"
 
 
-@dataclass(frozen=True)
-class SensorNetwork:
+@dataclass(frozen=True, repr=False)
+class SensorNetwork(Shown):
     """The hydrants, regions and costs of a sensor placement.
 
     `radio` joins the hydrants in range. `regions` maps each to (benefit, its hearers).

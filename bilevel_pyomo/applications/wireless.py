@@ -22,13 +22,14 @@ import numpy as np
 import pyomo.environ as pyo
 
 from ..core.errors import ModelError
+from ..core.views import Shown
 from ..modeling.levels import LowerLevel
 
 Link = tuple[int, int]
 
 
-@dataclass(frozen=True)
-class Network:
+@dataclass(frozen=True, repr=False)
+class Network(Shown):
     """Nodes at `positions`, the links that send in each slot, and the (source, sink) of each flow.
 
     A signal of unit power arrives with the distance to the power of minus `path_loss`.

@@ -12,12 +12,13 @@ import pyomo.environ as pyo
 
 from ...core.errors import ModelError
 from ...core.tolerances import FEASIBILITY
+from ...core.views import Shown
 from ...modeling.levels import LowerLevel
 from .graphs import Edge, arcs_of, attribute, incidence_of, is_size, skeleton, value_of
 
 
-@dataclass(frozen=True)
-class Interdiction:
+@dataclass(frozen=True, repr=False)
+class Interdiction(Shown):
     """The solution of a network game: the interdicted edges, and the follower's flow.
 
     `flow` maps each used arc, in its direction of use, to its amount. `path` lists nodes.

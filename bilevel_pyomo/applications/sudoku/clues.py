@@ -19,6 +19,7 @@ from ...core import tolerances
 from ...core.clock import Clock, Stopped
 from ...core.options import parse_options
 from ...core.result import Status
+from ...core.views import Shown
 from ...solving.plan import Settings
 from ...subproblems.exact import ExactSolver
 from .grids import Grid, bits
@@ -30,8 +31,8 @@ _SETS_IN_MILP = 700
 _PHASE_SECONDS = 600.0
 
 
-@dataclass(frozen=True)
-class Clues:
+@dataclass(frozen=True, repr=False)
+class Clues(Shown):
     """The result of a search for the fewest clues.
 
     `puzzle` has exactly one completion and `clues` clues. No puzzle has fewer than `bound`.
