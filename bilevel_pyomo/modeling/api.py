@@ -129,8 +129,9 @@ def frontier(
     """
     if step is not None and not step > 0:
         raise OptionError(f"Option step={step!r} must be a positive number.")
+    label = _name_of(second_objective)
     if getattr(second_objective, "ctype", None) is not pyo.Objective:
-        second_objective = pyo.Objective(expr=second_objective, name=_name_of(second_objective))
+        second_objective = pyo.Objective(expr=second_objective, name="second objective")
         second_objective.construct()
     parse_options(Settings, {"time_limit": time_limit}, "frontier")
     clock = Clock(time_limit)
@@ -158,7 +159,7 @@ def frontier(
             capped, method, backend, **{"time_limit": limit, "gap": gap, **options}
         )
 
-    names = extraction.levels[0].objective.name, second_objective.name
+    names = extraction.levels[0].objective.name, label
     tie_solver = ExactSolver(backends_for(backend)[0], Request(clock))
     return replace(trace_frontier(problem, *second, step, solve_capped, tie_solver), names=names)
 
@@ -237,7 +238,9 @@ def load_solution(model: Any, source: Any, respond: bool = False) -> Verificatio
 
 def _name_of(expression: Any) -> str:
     """A component's name, or a short expression as it was written."""
-    text = expression.name if hasattr(expression, "ctype") else str(expression)
+    if hasattr(expression, "ctype"):
+        return str(expression.name)
+    text = str(expression)
     return text if len(text) <= _LONGEST_NAME else "second objective"
 
 

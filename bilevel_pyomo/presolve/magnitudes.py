@@ -28,6 +28,7 @@ from ..core.problem import BilevelProblem
 _BOUND_WEIGHT, _COST_WEIGHT, _SUSPECT_WEIGHT, _PRIOR_WEIGHT = 0.6, 0.4, 0.05, 0.01
 _LEAST_STAND_IN = 1e3
 _REWEIGHTINGS, _STEPS = 4, 50
+_RIDGE = 1e-9
 _LARGEST_DENSE = 30_000
 
 
@@ -120,7 +121,10 @@ def _least_deviations(design: Matrix, targets: Floats, weights: Floats) -> Float
         checkpoint()
         roots = np.sqrt(weights / deviations)
         if is_small:
-            fit = np.linalg.lstsq(block * roots[:, None], roots * targets)[0]
+            # On a busy machine, the threads of LAPACK's least squares can take seconds.
+            weighted = block * roots[:, None]
+            normal = np.einsum("ij,ik->jk", weighted, weighted) + _RIDGE * np.eye(block.shape[1])
+            fit = np.linalg.solve(normal, np.einsum("ij,i->j", weighted, roots * targets))
         else:
             from scipy.sparse.linalg import lsqr  # Slow to import, and seldom needed.
 

@@ -102,7 +102,7 @@ def _switches(forms: Forms) -> Iterator[str]:
 def _products(forms: Forms) -> Iterator[str]:
     if (count := len(forms.scaled.high_point.products)) == 0:
         return
-    yield f"{count} products of variables"
+    yield f"{count} product{'s' * (count > 1)} of variables"
     if continuous_follower(forms) is not None:
         if linearisable(forms) is None:
             yield "every product is linearised exactly"

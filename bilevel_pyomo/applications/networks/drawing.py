@@ -25,7 +25,7 @@ def draw(G: nx.Graph, model: Any, pos: Any = None, ax: Any = None) -> Any:
                 bend = f"arc3,rad={0.12 * G.has_edge(head, tail)}"
                 arrow = {"arrowstyle": "-|>", "connectionstyle": bend, "linewidth": width, **style}
                 arrow |= dict.fromkeys(("shrinkA", "shrinkB"), 10 if is_small else 1)
-                ax.annotate("", pos[head], pos[tail], arrowprops=arrow, zorder=2)
+                ax.annotate("", pos[head], pos[tail], arrowprops=arrow, zorder=2, in_layout=False)
                 # The legend takes no arrows.
                 ax.plot([], [], **line)
             else:
