@@ -6,7 +6,6 @@ import importlib
 import os
 import pickle
 import re
-import shlex
 import shutil
 import subprocess
 import sys
@@ -17,9 +16,9 @@ import psutil
 import pytest
 
 import bilevel_pyomo as bp
-from bilevel_pyomo.cli.main import main
 from bilevel_pyomo.solving.table import METHODS
 
+from .support import manual
 from .support.cases import LINEAR
 
 ROOT = Path(__file__).parents[1]
@@ -76,21 +75,20 @@ def test_what_the_first_release_pickled_is_still_found():
 @pytest.mark.parametrize(
     "page", [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))], ids=lambda page: page.name
 )
-def test_the_manual_runs_and_its_links_hold(page, tmp_path, monkeypatch):
-    """Python blocks share a namespace. Of the shell blocks, the lines that call us are run."""
+def test_the_manual_runs_and_prints_what_it_shows(page, tmp_path, monkeypatch):
     text, names = page.read_text(encoding="utf-8"), {}
-    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
-        assert (page.parent / target).exists(), target
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", text):
+        linked = page.parent / target if target else page
+        assert linked.exists() and (not anchor or anchor in manual.anchors(linked)), (
+            target,
+            anchor,
+        )
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    for language, code in re.findall(r"^```(\w+)\n(.*?)^```", text, re.MULTILINE | re.DOTALL):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        for line in (
-            re.findall(r"^bilevel-pyomo (.*)", code, re.MULTILINE) if language == "sh" else ()
-        ):
-            assert main(shlex.split(line, comments=True)) == 0, line
+    for block in manual.BLOCK.finditer(text):
+        printed = manual.run(block["language"], block["code"], names)
+        assert re.fullmatch(manual.pattern(block["shown"] or ""), manual.steady(printed)), printed
 
 
 def test_the_reference_names_everything_public():
