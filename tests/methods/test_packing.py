@@ -44,8 +44,9 @@ def test_dominated_columns_lose_no_optimum():
 
 def test_the_neighbourhood_search_loses_no_optimum(monkeypatch):
     monkeypatch.setattr("bilevel_pyomo.methods.local_search.interleaved._MANY_COLUMNS", 0)
-    monkeypatch.setattr("bilevel_pyomo.methods.local_search.neighbourhoods._MANY_COLUMNS", 0)
-    for seed in range(12):
+    for seed in range(16):
+        huge = 0 if seed % 4 == 0 else 99
+        monkeypatch.setattr("bilevel_pyomo.methods.local_search.neighbourhoods._MANY_COLUMNS", huge)
         model, best = packing(seed)
         result = bp.solve(model, "cuts", follower_fixing=False)
         assert (result.status, result.objective) == ("optimal", pytest.approx(best)), seed

@@ -6,13 +6,13 @@ from functools import cached_property
 from ...core.arrays import Floats
 from ...core.program import Program
 from ..run import Run
-from .neighbourhoods import Neighbourhoods
+from .neighbourhoods import Neighbourhoods, is_huge
 
 # A tree with so many integer columns is slow to meet a point, and a smaller one gets a head start.
 _MANY_COLUMNS, _HEAD_START = 500, 600
 # Visits between two neighbourhoods, after one that has paid. They grow with each that has not.
 _SHORTEST_PAUSE, _GROWTH, _PARTNERS_GROWTH = 4.0, 1.2, 1.02
-_FIRST_FAILURES, _SMALL_GAP = 8, 0.01
+_FIRST_FAILURES, _SMALL_GAP, _HUGE_FACTOR = 8, 0.01, 50
 
 
 class Interleaved:
@@ -29,7 +29,10 @@ class Interleaved:
         self._run, self._program = run, relaxation
         self._is_on = is_on and not run.ignores_objective and len(run.problem.linking_columns) > 0
         self._search_within, self._on_response = search_within, on_response
-        self._wait, self._pause = float(_HEAD_START), _SHORTEST_PAUSE
+        # The MILPs of a huge problem cost as much as many nodes each.
+        self._is_huge = is_huge(relaxation)
+        self._shortest = _SHORTEST_PAUSE * (_HUGE_FACTOR if self._is_huge else 1)
+        self._wait, self._pause = float(_HEAD_START), self._shortest
         self._growth = _PARTNERS_GROWTH if run.request.is_partner else _GROWTH
 
     @cached_property
@@ -48,7 +51,7 @@ class Interleaved:
     def begin(self) -> None:
         """Search before the tree starts, if the problem is large."""
         if self._is_on and self._program.integer.sum() >= _MANY_COLUMNS:
-            search, failures = self._search, 0
+            search, failures = self._search, _FIRST_FAILURES * self._is_huge
             while failures < _FIRST_FAILURES and self._run.point is not None and not self._is_near:
                 failures = 0 if search.step() else failures + 1
             self._wait = self._pause
@@ -57,5 +60,5 @@ class Interleaved:
         self._wait -= 0.02 if self._is_near else 1.0
         if self._is_on and self._wait <= 0:
             self._wait = self._pause = (
-                _SHORTEST_PAUSE if self._search.step(relaxed) else self._growth * self._pause
+                self._shortest if self._search.step(relaxed) else self._growth * self._pause
             )

@@ -22,8 +22,12 @@ from .trials import Trials
 
 _NODES, _EVALUATED = 40, 2
 _FIRST_SIZE, _LEAST_SIZE = 12.0, 4.0
-_MANY_COLUMNS = 2_000
+_MANY_COLUMNS = 1_500
 _MIXES = 1.0, 3.0, 0.4, 12.0
+
+
+def is_huge(program: Program) -> bool:
+    return bool(program.integer.sum() >= _MANY_COLUMNS)
 
 
 class Neighbourhoods:
@@ -54,10 +58,11 @@ class Neighbourhoods:
     def start(self) -> None:
         """Look for first points."""
         run, program = self._run, self._program
-        if program.integer.sum() >= _MANY_COLUMNS:
+        if is_huge(program):
             with run.finding("the high point"):
                 self._evaluate(self.trials.first_point(program))
-                self._evaluate(self.trials.points(program, 0, run.value), 1)
+            if run.point is not None:
+                return
         if run.point is None:
             with run.finding("a trivial decision"):
                 self.trials.evaluate(np.zeros(program.width))
