@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from scipy.optimize import linprog
 
 import bilevel_pyomo as bp
 
@@ -51,3 +52,25 @@ def test_the_neighbourhood_search_loses_no_optimum(monkeypatch):
         result = bp.solve(model, "cuts", follower_fixing=False)
         assert (result.status, result.objective) == ("optimal", pytest.approx(best)), seed
         assert result.statistics["evaluated_decisions"] > 0
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_dualised_lp_gives_the_best_decision_against_a_continuous_follower(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    weights, profit = rng.uniform(1, 30, (3, 6)).round(1), rng.uniform(5, 90, 6).round(2)
+    m = pyo.ConcreteModel()
+    m.open, m.f = pyo.Var(range(6), domain=pyo.Binary), bp.LowerLevel()
+    m.budget = pyo.Constraint(expr=sum(m.open.values()) >= 4)
+    m.f.y = pyo.Var(range(6), bounds=(0, 1))
+    y = np.array(list(m.f.y.values()))
+    m.f.rows = pyo.Constraint(range(3), rule=lambda _, i: weights[i] @ y <= 40)
+    m.f.blocked = pyo.Constraint(range(6), rule=lambda _, j: y[j] <= m.open[j])
+    m.f.profit = pyo.Objective(expr=profit @ y, sense=pyo.maximize)
+    m.loss = pyo.Objective(expr=profit @ y)
+    best = min(
+        -linprog(-profit[list(kept)], weights[:, list(kept)], [40] * 3, bounds=(0, 1)).fun
+        for kept in itertools.combinations(range(6), 4)
+    )
+    monkeypatch.setattr("bilevel_pyomo.methods.interdiction.solve._VISITS_BEFORE_DUAL", 0)
+    result = bp.solve(m, "interdiction")
+    assert next(value for _, value, _ in result.history if value) == pytest.approx(best)

@@ -1,5 +1,6 @@
 """Choose between the knapsack search and the master with interdiction cuts."""
 
+import itertools
 import math
 from dataclasses import dataclass
 
@@ -14,11 +15,14 @@ from ...core.program import Program
 from ...presolve.interdiction import Game
 from ...reformulations.interdiction import InterdictionMaster
 from ..run import Run
+from .dualised import try_dualised_lp
 from .knapsack import find_knapsack, solve_knapsack
 from .loop import InterdictionLoop
 from .separation import ROOT_ROUNDS, Separator
 
 _NODE_ROUNDS = 2
+# A small game is over before the dualised LP would pay.
+_VISITS_BEFORE_DUAL = 300
 
 
 @dataclass(frozen=True)
@@ -61,10 +65,13 @@ def drop_objective_if_unbounded(run: Run, master: InterdictionMaster) -> None:
 
 def _search_tree(run: Run, master: InterdictionMaster, fractional_cuts: bool) -> None:
     program, switches, separator = master.builder.program(), master.switches, Separator(run, master)
+    visits = itertools.count()
 
     def visit(tree: Tree, point: Floats | None) -> None:
         run.statistics["nodes"] = tree.nodes
         run.raise_bound(tree.bound() + master.offset)
+        if next(visits) == _VISITS_BEFORE_DUAL and not run.ignores_objective:
+            try_dualised_lp(run, master)
         lower, upper = tree.box()
         if point is None or _is_whole(program, point):
             cuts = [] if point is None else separator.at_decision(point)
