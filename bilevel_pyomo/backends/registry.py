@@ -37,7 +37,8 @@ def backends_for(choice: Any, options: Mapping[str, Any] | None = None) -> list[
         from .pyomo_solver.backend import PyomoSolver  # Pyomo is slow to import.
 
         return [PyomoSolver(choice.removeprefix("pyomo:") if is_name else choice, options)]
+    example = choice if choice in ("cbc", "cplex", "glpk", "gurobi", "xpress") else "NAME"
     raise OptionError(
-        f"Unknown backend {choice!r}. Choose 'auto', 'highs', 'scip' or 'pyomo:NAME', or pass a"
-        " Pyomo solver, or an object with `name`, `capabilities` and `session()`."
+        f"Unknown backend {choice!r}. Choose 'auto', 'highs', 'scip' or 'pyomo:{example}', or pass"
+        " a Pyomo solver, or an object with `name`, `capabilities` and `session()`."
     )

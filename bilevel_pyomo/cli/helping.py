@@ -8,9 +8,7 @@ from ..solving.table import METHODS
 
 
 def options_help() -> str:
-    lines = [
-        "options for --option NAME=VALUE, with their defaults (docs/methods.md explains them):"
-    ]
+    lines = ["options for --option NAME=VALUE, with their defaults (see docs/algorithms.md):"]
     lines += _wrapped("any method", "warm_start=on heuristic=none solver_options={}")
     for name, method in METHODS.items():
         fields = dataclasses.fields(method.options)

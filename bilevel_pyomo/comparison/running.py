@@ -151,7 +151,8 @@ def _is_due(path: Path, row: Row, task: Task) -> bool:
     if not is_same or new < old:
         what = "time limit" if is_same else "content or other options"
         raise OptionError(
-            f"{path} has a run of {row.instance} with another {what}. Choose a new output file."
+            f"{path} has a run of {row.instance} by {row.contestant} with another {what}."
+            " Choose a new output file."
         )
     if row.status == "memory_limit":
         return (task.memory_limit_mb or math.inf) > (row.peak_memory_mb or 0.0)

@@ -75,12 +75,12 @@ def _fits(value: Any, hint: Any) -> bool:
 
 def _wanted(hint: Any) -> str:
     if get_origin(hint) in (Union, types.UnionType):
-        return " or ".join(map(_wanted, get_args(hint)))
+        return ", or ".join(map(_wanted, get_args(hint)))
     if get_origin(hint) is Literal:
         return "one of " + ", ".join(map(repr, get_args(hint)))
     words = {
         bool: "True or False",
-        int: "a whole number that is not negative",
+        int: "a whole number (an int) that is not negative",
         float: "a number that is not negative",
         type(None): "None",
     }

@@ -1,5 +1,6 @@
 """An MPS or LP file and its AUX file as a `BilevelProblem`."""
 
+import difflib
 from collections.abc import Sequence
 from dataclasses import replace
 from os import PathLike
@@ -22,6 +23,7 @@ from .oversize import refuse_oversize
 from .text import error_at, quoted, read_text
 
 FOLLOWER_NAME = "lower"
+_MOST_COMPARED = 5_000
 
 
 def read_instance(
@@ -101,9 +103,10 @@ def _resolve(
     for token in paced(tokens):
         position = int(token.text) if are_indices else by_name.get(token.text)
         if position is None:
-            cause = (
-                f"the MPS file has no {noun} {quoted(token.text)}. Do the files belong together?"
-            )
+            close = difflib.get_close_matches(token.text, names[:_MOST_COMPARED], 1, 0.25)
+            hint = f", or did you mean {quoted(close[0])}" if close else ""
+            cause = f"the model file has no {noun} {quoted(token.text)}."
+            cause += f" Do the files belong together{hint}?"
         elif position >= len(names):
             cause = f"{noun} {position} is out of range: there are {len(names)}, counted from 0."
         elif position in positions:

@@ -32,7 +32,9 @@ def build_result(plan: Plan, standing: Standing) -> tuple[Result, Floats | None]
         backend=attempt.backend.name,
         assumptions=run.assumptions,
         statistics={**run.statistics, "nodes": run.nodes, "refutations": standing.refutations},
-        message=" ".join(filter(None, [message, run.remark, advice, *standing.notes])),
+        message=" ".join(
+            filter(None, [message, run.remark, advice, *dict.fromkeys(standing.notes)])
+        ),
         history=_history(standing),
     )
     best = standing.best

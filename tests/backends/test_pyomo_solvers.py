@@ -101,3 +101,15 @@ def test_solver_options_are_checked(backend, good, voiding):
         bp.solve(model, backend=backend, solver_options=voiding)
     with pytest.raises(bp.OptionError, match="no_such_thing"):
         bp.solve(model, backend=backend, solver_options={"no_such_thing": 1})
+
+
+@needs("cplex")
+def test_an_object_with_a_cutoff_is_refused():
+    solver = pyo.SolverFactory("cplex_direct", options={"mip_tolerances_uppercutoff": -30})
+    with pytest.raises(bp.OptionError, match=r"uppercutoff.*void the proof"):
+        bp.solve(LINEAR["moore_bard"].model(), backend=solver)
+
+
+def test_a_wrapped_solver_is_known_by_its_family():
+    result = bp.solve(LINEAR["moore_bard"].model(), backend=pyo.SolverFactory("appsi_highs"))
+    assert (result.status, result.objective, result.backend) == ("optimal", -22, "pyomo:highs")

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Mapping
 from contextlib import nullcontext, suppress
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -26,25 +26,31 @@ from .sharing import alone_and_quiet
 from .xpress import hearing_ctrl_c
 
 _VOIDING = r"gap|tol|cutoff|stop|lim|max(time|node|mipsol|sol)|^sec|^nomip$"
+# In a user's object we override the gap and the time limit, but cannot undo these.
+_CUTTING_OFF = (
+    r"cutoff|stop|objective_(bound|target)|objdiff|relax|sol(ution)?limit|mipsol|solutions"
+)
 
 
 class PyomoSolver:
     """For a name, each session has a solver of its own. A user's object serves them all."""
 
     def __init__(self, solver: Any, options: Mapping[str, Any] | None = None) -> None:
-        name = solver if isinstance(solver, str) else getattr(solver, "name", None)
-        name = name or type(solver).__name__.lower()
+        name = solver if isinstance(solver, str) else _name_of(solver)
         self.name, self.family, self.options = f"pyomo:{name}", family_of(name), dict(options or {})
         self.capabilities = self.family.capabilities
-        makers = _makers(name, self.family) if isinstance(solver, str) else [lambda: solver]
         with alone_and_quiet(Clock()):
-            working = next((make for make in makers if name != "bilevel" and _works(make)), None)
+            working = None if name == "bilevel" else _maker(solver, self.family)
         if working is None:
             raise NotApplicableError(
                 f"Pyomo has no working solver {name!r}. Install it and put it on the PATH,"
                 " or use backend 'highs' or 'scip'."
             )
         self.make_solver = working
+        if not isinstance(solver, str):
+            ours = set(map(str.lower, self.family.exact))
+            own = {key: v for key, v in _options_of(solver).items() if key.lower() not in ours}
+            refuse_voiding(own, _CUTTING_OFF, {})
         if self.options:
             self._check_options()
 
@@ -114,7 +120,7 @@ class PyomoSession:
 
     def _options(self, program: Program, request: Request) -> dict[str, Any]:
         family, options = self._family, dict(self._family.exact)
-        own = self._solver.config.solver_options if is_newer(self._solver) else self._solver.options
+        own = _options_of(self._solver)
         if family.threads and (
             request.threads > 1 or family.threads.lower() not in map(str.lower, own)
         ):
@@ -152,15 +158,33 @@ class PyomoSession:
         return Outcome(Ending.OPTIMAL, point, min(bound, value) if has_bound else value)
 
 
-def _makers(name: str, family: Family) -> list[Callable[[], Any]]:
-    """Ways to a solver of this name, the family's persistent interface first."""
-    best, named = family.preferred, partial(pyo.SolverFactory, name)
-    if best is None or name not in pyo.SolverFactory:
-        return [named]
-    return [partial(NewerFactory if best in NewerFactory else pyo.SolverFactory, best), named]
+def _maker(solver: Any, family: Family) -> Callable[[], Any] | None:
+    """A way to a working solver. For a name, the family's persistent interface comes first."""
+    if not isinstance(solver, str):
+        return (lambda: solver) if _works(solver) else None
+    best = family.preferred if solver in pyo.SolverFactory else None
+    if best is not None and best in NewerFactory and _works(_lasting(best)):
+        return partial(NewerFactory, best)
+    names = (name for name in (best, solver) if name and _works(pyo.SolverFactory(name)))
+    return next((partial(pyo.SolverFactory, name) for name in names), None)
 
 
-def _works(make: Callable[[], Any]) -> bool:
-    solver = make()
+@cache
+def _lasting(name: str) -> Any:
+    """It is never freed: for an unused solver, Pyomo would give up Gurobi's licence twice."""
+    return NewerFactory(name)
+
+
+def _works(solver: Any) -> bool:
     is_plain = is_newer(solver) and not hasattr(solver, "license_is_valid")
     return bool(solver.available() if is_plain else solver.available(exception_flag=False))
+
+
+def _name_of(solver: Any) -> str:
+    """Some wrappers go by a name that says nothing, and the class that they wrap has a better."""
+    names = [str(getattr(solver, "name", "")), *(kind.__name__ for kind in type(solver).__mro__)]
+    return next((each for each in names if family_of(each).name), names[0] or names[1]).lower()
+
+
+def _options_of(solver: Any) -> dict[str, Any]:
+    return dict((solver.config.solver_options if is_newer(solver) else solver.options).items())

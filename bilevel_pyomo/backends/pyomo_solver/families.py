@@ -57,7 +57,7 @@ _FAMILIES = (
     Family(
         "xpress",
         {"miprelstop": 0.0, "mipabsstop": 0.0, "miprelcutoff": 0.0, "mipaddcutoff": 0.0}
-        | {"miptol": _TOLERANCE, "feastol": _TOLERANCE},
+        | {"feastol": _TOLERANCE, "miptol": _TOLERANCE},
         *("timelimit", "threads", "randomseed"),
         frozenset({Capability.SOS1}),
         "xpress_persistent",

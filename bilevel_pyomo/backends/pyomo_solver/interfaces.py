@@ -73,6 +73,8 @@ def solve_by_older(
 def _tell(solver: Any, model: Any, changes: Changes | None) -> None:
     if changes is None or solver._pyomo_model is not model:
         solver.set_instance(model)
+        # CPLEX would warn whenever the last point is no start for the next program.
+        getattr(solver._solver_model, "set_warning_stream", bool)(None)
         return
     for variable in changes.variables:
         solver.update_var(variable)

@@ -36,6 +36,7 @@ def with_partners(plan: Plan, problem: BilevelProblem, attempt: Attempt) -> Iter
                 f"{__package__}.worker", Path(name), subprocess.DEVNULL, number
             )
             stack.callback(processes.kill, partner)
+        plan.log.say("threads", [f"{count} searches share their points and bounds"])
         attempt.run.exchange = Exchange(attempt, Path(name), 0, count)
         stack.callback(setattr, attempt.run, "exchange", None)
         yield
