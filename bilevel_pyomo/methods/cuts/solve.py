@@ -32,6 +32,8 @@ from .separation import Separator
 _MOST_CUT_ROUNDS = 10
 _MOST_NO_GOOD_ROUNDS = 20
 _MOST_CHILDREN = 5
+# The decisions of more binaries than this are too many to go through without a strong bound.
+_FEW = 20
 _NEIGHBOURHOOD_VISITS = 120
 
 
@@ -95,7 +97,8 @@ def _with_defaults(options: CutOptions, problem: BilevelProblem, relaxation: Pro
         is_binary = decisions.are_binary(np.flatnonzero(relaxation.integer), relaxation)
         is_knapsack = relaxation.integer.all() and relaxation.width >= 10 * matrix.shape[0]
         is_suited = (is_sparse and is_binary) or (is_knapsack and (matrix.data > 0).all())
-        options = replace(options, solver_cuts=bool(is_suited) and options.branching != "linking")
+        is_enumerated = options.branching == "linking" and len(problem.linking_columns) <= _FEW
+        options = replace(options, solver_cuts=bool(is_suited) and not is_enumerated)
     return options
 
 
