@@ -12,6 +12,7 @@ import bilevel_pyomo as bp
 from bilevel_pyomo.cli.main import main
 from bilevel_pyomo.comparison.store import read_rows, write_rows
 from bilevel_pyomo.comparison.table import Row
+from bilevel_pyomo.core import processes
 from bilevel_pyomo.plotting import write_report
 
 STORED = Path(__file__).parents[1] / "stored"
@@ -140,3 +141,17 @@ def test_a_code_page_is_read_or_refused(name, encoding, tmp_path):
     else:
         with pytest.raises(bp.FormatError, match=r"line 2.*code page"):
             read_rows(path)
+
+
+def test_a_failure_of_mibs_is_no_verdict(tmp_path, monkeypatch):
+    script = "#!/bin/sh\necho 'ERROR: bad input'\necho 'Problem is infeasible'\n"
+    (tmp_path / "mibs").write_text(script)
+    (tmp_path / "mibs").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+    assert bp.compare(PAIR, "mibs")[0].status == "crashed"
+
+
+def test_the_worker_finds_packages_where_we_do(tmp_path, monkeypatch):
+    (tmp_path / "elsewhere.py").write_text("raise SystemExit(7)")
+    monkeypatch.syspath_prepend(tmp_path)
+    assert processes.start("elsewhere", tmp_path, None).wait() == 7

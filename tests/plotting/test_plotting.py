@@ -68,3 +68,16 @@ def test_a_network_is_drawn_with_its_interdiction(ax):
     bp.solve(model)
     places = {"s": (0, 0), "m": (1, 1), "$t$": (2, 0)}
     assert lines(networks.draw(graph, model, places, ax))["interdicted"] == [[0, 0], [2, 0]]
+
+
+def test_a_directed_network_has_arrows_and_a_tree_is_drawn():
+    G = nx.cycle_graph(4)
+    for _, _, data in G.edges(data=True):
+        data.update(weight=1, delay=4, low=1, high=3)
+    game = networks.shortest_path_interdiction(directed := G.to_directed(), 0, 2, 1)
+    tree = networks.minimum_regret_spanning_tree(G)
+    for model in (game, tree):
+        bp.solve(model)
+    arrows = [each for each in networks.draw(directed, game).texts if hasattr(each, "arrow_patch")]
+    assert len(arrows) == 8 + 2 + 1
+    assert sum(line.get_color() == "C0" for line in networks.draw(G, tree).lines) == 3
