@@ -79,5 +79,5 @@ def test_a_directed_network_has_arrows_and_a_tree_is_drawn():
     for model in (game, tree):
         bp.solve(model)
     arrows = [each for each in networks.draw(directed, game).texts if hasattr(each, "arrow_patch")]
-    assert len(arrows) == 8 + 2 + 1
+    assert len(arrows) == 8 + 2 + len(networks.solution(game).interdicted)
     assert sum(line.get_color() == "C0" for line in networks.draw(G, tree).lines) == 3
