@@ -23,8 +23,8 @@ class Interleaved:
         run: Run,
         relaxation: Program,
         is_on: bool,
-        search_within: Callable[[Program], bool] | None = None,
-        on_response: Callable[[Floats], None] = lambda _: None,
+        search_within: Callable[[Program], bool],
+        on_response: Callable[[Floats], None],
     ) -> None:
         self._run, self._program = run, relaxation
         self._is_on = is_on and not run.ignores_objective and len(run.problem.linking_columns) > 0
@@ -51,8 +51,9 @@ class Interleaved:
     def begin(self) -> None:
         """Search before the tree starts, if the problem is large."""
         if self._is_on and self._program.integer.sum() >= _MANY_COLUMNS:
-            search, failures = self._search, _FIRST_FAILURES * self._is_huge
-            while failures < _FIRST_FAILURES and self._run.point is not None and not self._is_near:
+            search, failures = self._search, 0
+            patience = 0 if self._is_huge else _FIRST_FAILURES
+            while failures < patience and self._run.point is not None and not self._is_near:
                 failures = 0 if search.step() else failures + 1
             self._wait = self._pause
 

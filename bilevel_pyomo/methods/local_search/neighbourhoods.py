@@ -31,10 +31,10 @@ def is_huge(program: Program) -> bool:
 
 
 class Neighbourhoods:
-    """`search_within` may search a program with fixed columns exactly, and says if it finished."""
+    """`search_within` searches a program with fixed columns exactly, and says if it finished."""
 
     def __init__(
-        self, run: Run, relaxation: Program, search_within: Callable[[Program], bool] | None = None
+        self, run: Run, relaxation: Program, search_within: Callable[[Program], bool]
     ) -> None:
         self._run, self._program, self._search_within = run, relaxation, search_within
         self.trials, self._random = Trials(run), np.random.default_rng(run.request.seed)
@@ -52,8 +52,6 @@ class Neighbourhoods:
         self._scores: dict[Callable[[Floats], None], list[float]] = {
             move: [1.0, 1.0] for move in (self._mixed, self._guided, self._swapped, self._exact)
         }
-        if search_within is None:
-            del self._scores[self._exact]
 
     def start(self) -> None:
         """Look for first points."""
@@ -137,9 +135,8 @@ class Neighbourhoods:
         self._search(self._around(point, self._drawn(point, self._random.choice([1, 3]))))
 
     def _exact(self, point: Floats) -> None:
-        if self._search_within is not None:
-            is_finished = self._search_within(self._around(point, self._drawn(point)))
-            self._size = max(self._size * (1.25 if is_finished else 0.75), _LEAST_SIZE)
+        is_finished = self._search_within(self._around(point, self._drawn(point)))
+        self._size = max(self._size * (1.25 if is_finished else 0.75), _LEAST_SIZE)
 
     def _swapped(self, point: Floats) -> None:
         """Move one or two columns by a step, some dozen times."""

@@ -10,7 +10,6 @@ from ...core.arrays import Floats
 from ...core.clock import Stopped
 from ...core.errors import SolverError
 from ...core.program import Program
-from ...follower.oracle import Response
 from ...subproblems.exact import ExactSolver
 from ..run import Run
 
@@ -63,14 +62,14 @@ class Trials:
             backends_for("highs")[0].session().solve(program, request)
         return found
 
-    def evaluate(self, point: Floats) -> Response | None:
+    def evaluate(self, point: Floats) -> None:
         """Offer the best point with this decision, unless it is known or the follower is too slow.
 
         Without an incumbent, each failure makes it more patient.
         """
         run, point = self._run, self._run.problem.high_point.rounded(point)
         if (key := run.oracle.decision(point)) in self._tried:
-            return None
+            return
         self._tried.add(key)
 
         def on_node(count: int, _: object) -> float:
@@ -81,18 +80,16 @@ class Trials:
         run.statistics["evaluated_decisions"] += 1
         try:
             if run.point is not None and self._is_refuted(point):
-                return None
+                return
             if (response := run.oracle.respond(point, on_node)) is not None:
                 self.on_response(response.point)
                 if (best := run.restricted.best_point(response, run.value)).point is not None:
                     run.try_point(best.point)
-            return response
         except GivenUp:
             self._tried.discard(key)
             self._patience *= 4 if run.point is None else 1
         except SolverError:
             pass
-        return None
 
     def _is_refuted(self, point: Floats) -> bool:
         """Whether the decision cannot beat the incumbent, even if the follower were to help."""
