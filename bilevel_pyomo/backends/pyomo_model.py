@@ -21,8 +21,8 @@ def add_variables(
     for variable, is_integer, lower, upper in zip(
         paced(variables),
         program.integer[columns].tolist(),
-        _optional(program.lower[columns]),
-        _optional(program.upper[columns]),
+        optional_ends(program.lower[columns]),
+        optional_ends(program.upper[columns]),
         strict=True,
     ):
         if is_integer:
@@ -46,7 +46,9 @@ def add_constraints(
     component = _component(block, name, keys, pyo.Constraint)
     matrix = program.matrix[rows]
     starts, columns, values = matrix.indptr.tolist(), matrix.indices.tolist(), matrix.data.tolist()
-    sides = zip(_optional(program.row_lower[rows]), _optional(program.row_upper[rows]), strict=True)
+    sides = zip(
+        optional_ends(program.row_lower[rows]), optional_ends(program.row_upper[rows]), strict=True
+    )
     has_sides = program.has_side[rows]
     for row, (key, (lower, upper)) in enumerate(zip(paced(keys), sides, strict=True)):
         if has_sides[row]:
@@ -96,5 +98,5 @@ def _no_members(*_: Any) -> Any:
     return pyo.SOSConstraint.Skip
 
 
-def _optional(bounds: Floats) -> list[float | None]:
+def optional_ends(bounds: Floats) -> list[float | None]:
     return [bound if math.isfinite(bound) else None for bound in bounds.tolist()]

@@ -136,10 +136,4 @@ def _instance(name: str, source: Any) -> Instance:
         problem = extract(model_in(Path(source)) if is_path else source).problem
     except BilevelError as error:
         return Instance(name, error=str(error))
-    # A user's oracle cannot be sent to another process.
-    return Instance(
-        name,
-        problem=replace(
-            problem, followers=tuple(replace(each, oracle=None) for each in problem.followers)
-        ),
-    )
+    return Instance(name, problem=problem.without_oracles())

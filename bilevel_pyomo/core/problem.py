@@ -35,6 +35,9 @@ class Units:
     def to_user(self, value: float | Floats) -> float:
         return float(self.factor * value + self.constant) + 0.0
 
+    def from_user(self, value: float) -> float:
+        return (value - self.constant) / self.factor
+
 
 @dataclass(frozen=True, eq=False)
 class Follower:
@@ -214,6 +217,10 @@ class BilevelProblem:
         """
         columns = np.setdiff1d(np.flatnonzero(~self.is_product), self.auxiliary).tolist()
         return {self.column_names[column]: float(point[column]) for column in columns}
+
+    def without_oracles(self) -> BilevelProblem:
+        """The problem for another process, to which a user's oracle cannot be sent."""
+        return replace(self, followers=tuple(replace(f, oracle=None) for f in self.followers))
 
     def relaxed(self) -> BilevelProblem:
         """The problem with no integrality at either level. It bounds nothing."""

@@ -59,8 +59,7 @@ class Attempt:
         """Run the method from a start and a proved bound, and set the status and the message."""
         try:
             if bound is not None:
-                units = self.run.problem.units
-                self.run.raise_bound((bound - units.constant) / units.factor)
+                self.run.raise_bound(self.run.problem.units.from_user(bound))
             with self.run.clock.counting(lambda: self.run.nodes):
                 self._search(start)
         except GapClosed:
@@ -169,7 +168,7 @@ def choose_attempt(route: Route, verifier: Verifier, request: Request, gap: floa
         route = replace(route, heuristic=None)
     run = Run(problem, verifier.using(backend), backend, request, gap, coordinates)
     if route.goal is not None:
-        run.goal = (route.goal - problem.units.constant) / problem.units.factor
+        run.goal = problem.units.from_user(route.goal)
     return Attempt(route, verifier, method, backend, forms, options, run)
 
 

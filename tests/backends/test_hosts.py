@@ -27,19 +27,12 @@ def run_program(text):
 def test_a_new_thread_for_each_quadratic_model():
     finished = run_program("""
         import threading
-        import pyomo.environ as pyo
-        found, done, threads = [], threading.Event(), []
+        from tests.support.curved import lasting_products
+        found = []
 
         def solve(solved):
-            m = pyo.ConcreteModel()
-            m.x, m.z = pyo.Var(bounds=(1, 9)), pyo.Var(bounds=(1, 9))
-            m.f = bp.LowerLevel()
-            m.f.y = pyo.Var(bounds=(0, 9))
-            m.f.o = pyo.Objective(expr=(m.f.y - m.x) ** 2)
-            m.c = pyo.Constraint(expr=m.x * m.z >= 7)
-            m.o = pyo.Objective(expr=m.f.y**2 + m.z**2 + m.z * m.f.y)
             try:
-                found.append(round(bp.solve(m).objective, 3))
+                found.append(round(bp.solve(lasting_products()).objective, 3))
             finally:
                 solved.set()
 

@@ -15,6 +15,7 @@ from bilevel_pyomo.core.clock import Clock
 
 from ..support.assertions import assert_answer
 from ..support.cases import LINEAR, NONLINEAR
+from ..support.curved import lasting_products
 from ..support.outside import needs
 from .test_backends import program
 
@@ -64,14 +65,7 @@ def test_each_interface_solves_bilevel_models(family):
 
 @needs("gurobi")
 def test_gurobi_gets_the_products_that_stay():
-    m = pyo.ConcreteModel()
-    m.x, m.z = pyo.Var(bounds=(1, 9)), pyo.Var(bounds=(1, 9))
-    m.f = bp.LowerLevel()
-    m.f.y = pyo.Var(bounds=(0, 9))
-    m.f.o = pyo.Objective(expr=(m.f.y - m.x) ** 2)
-    m.c = pyo.Constraint(expr=m.x * m.z >= 7)
-    m.o = pyo.Objective(expr=m.f.y**2 + m.z**2 + m.z * m.f.y)
-    result = bp.solve(m, backend="pyomo:gurobi")
+    result = bp.solve(lasting_products(), backend="pyomo:gurobi")
     assert (result.status, result.backend) == ("optimal", "pyomo:gurobi")
     assert result.objective == pytest.approx(21, rel=1e-5)
 

@@ -25,6 +25,18 @@ def _numbers(rng, low, high, size=None):
     return np.round(rng.uniform(low, high, size), 2).tolist()
 
 
+def lasting_products():
+    """A quadratic model whose products cannot be made linear. Its optimum is 21."""
+    m = pyo.ConcreteModel()
+    m.x, m.z = pyo.Var(bounds=(1, 9)), pyo.Var(bounds=(1, 9))
+    m.f = bp.LowerLevel()
+    m.f.y = pyo.Var(bounds=(0, 9))
+    m.f.o = pyo.Objective(expr=(m.f.y - m.x) ** 2)
+    m.c = pyo.Constraint(expr=m.x * m.z >= 7)
+    m.o = pyo.Objective(expr=m.f.y**2 + m.z**2 + m.z * m.f.y)
+    return m
+
+
 def utilities(rng):
     """Consumers with log and root utilities, at one price."""
     logs, roots, cost = _numbers(rng, 20, 90, 2), _numbers(rng, 10, 40), _numbers(rng, 2, 6)

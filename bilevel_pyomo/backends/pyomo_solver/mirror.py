@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 
 from ...core.arrays import Floats
 from ...core.program import Program
-from ..pyomo_model import add_constraints, add_sos1, add_variables, linear
+from ..pyomo_model import add_constraints, add_sos1, add_variables, linear, optional_ends
 from ..reuse import changed_intervals, same_structure
 
 
@@ -45,11 +45,11 @@ class Mirror:
         old, self.program = self.program, new
         changes = Changes([], [], old.cost is not new.cost)
         for j, *ends in changed_intervals((old.lower, old.upper), (new.lower, new.upper), np.inf):
-            self._variables[j].bounds = _optional(ends)
+            self._variables[j].bounds = optional_ends(np.array(ends))
             changes.variables.append(self._variables[j])
         sides = (old.row_lower, old.row_upper), (new.row_lower, new.row_upper)
         for i, *ends in changed_intervals(*sides, np.inf):
-            row, (lower, upper) = self._rows[i], _optional(ends)
+            row, (lower, upper) = self._rows[i], optional_ends(np.array(ends))
             row.set_value(row.body == upper if lower == upper else (lower, row.body, upper))
             changes.constraints.append(row)
         if changes.has_new_cost:
@@ -73,7 +73,3 @@ class Mirror:
 def _kinds(program: Program) -> Any:
     lower, upper = program.row_lower, program.row_upper
     return np.array([np.isfinite(lower), np.isfinite(upper), lower == upper])
-
-
-def _optional(ends: list[float]) -> list[float | None]:
-    return [each if np.isfinite(each) else None for each in ends]

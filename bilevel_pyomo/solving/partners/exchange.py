@@ -52,10 +52,10 @@ class Exchange:
         (objective, bound, point), run = state, self._attempt.run
         units = run.problem.units
         if objective is not None and point is not None:
-            value = (objective - units.constant) / units.factor
+            value = units.from_user(objective)
             if value < self._tried and not run.cannot_improve(value):
                 self._tried = value
                 with run.finding("another process"):
                     try_start(run, point)
         if math.isfinite(bound) and not run.assumptions:
-            run.raise_bound((bound - units.constant) / units.factor)
+            run.raise_bound(units.from_user(bound))

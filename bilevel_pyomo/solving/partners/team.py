@@ -5,7 +5,6 @@ import subprocess
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import replace
 from pathlib import Path
 
 from ...core.problem import BilevelProblem
@@ -25,8 +24,7 @@ def with_partners(plan: Plan, problem: BilevelProblem, attempt: Attempt) -> Iter
         return
     from ...core import processes  # One thread does without its imports.
 
-    # A user's oracle cannot be sent to another process.
-    problem = replace(problem, followers=tuple(replace(f, oracle=None) for f in problem.followers))
+    problem = problem.without_oracles()
     options = {name: v for name, v in plan.route.options.items() if name not in _OWN_OPTIONS}
     with ExitStack() as stack:
         name = stack.enter_context(tempfile.TemporaryDirectory(ignore_cleanup_errors=True))
