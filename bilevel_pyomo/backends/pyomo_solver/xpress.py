@@ -24,15 +24,14 @@ def hearing_ctrl_c(solver: Any, model: Any, is_new: bool, clock: Clock) -> Itera
         solver.set_instance(model)
     problem, handlers = solver._xp_prob, [signal.getsignal(signal.SIGINT)]
 
-    def must_stop(*_: Any) -> int:
+    def listen(*_: Any) -> None:
         if handlers and handlers[0] and threading.current_thread() is threading.main_thread():
             signal.signal(signal.SIGINT, handlers.pop())
         if clock.interrupted:
             problem.interrupt(_CTRL_C)
-        return int(clock.interrupted)
 
-    problem.addCheckTimeCallback(must_stop)
+    problem.addCheckTimeCallback(listen)
     try:
         yield
     finally:
-        problem.removeCheckTimeCallback(must_stop)
+        problem.removeCheckTimeCallback(listen)
