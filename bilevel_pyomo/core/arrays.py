@@ -78,6 +78,26 @@ def as_rows(block: Any) -> Matrix:
     return sparse.csr_array(entries, shape=values.shape)
 
 
+def component_labels(count: int, one: Indices, other: Indices) -> Indices:
+    """Number the nodes of a graph, alike where edges join them, and in the order of the first.
+
+    Importing SciPy's routine takes longer than solving a small problem.
+    """
+    roots = np.arange(count)
+    while ((first := roots[one]) != (second := roots[other])).any():
+        np.minimum.at(roots, np.maximum(first, second), np.minimum(first, second))
+        while (roots[roots] != roots).any():
+            roots = roots[roots]
+    return np.unique(roots, return_inverse=True)[1]
+
+
+def components(matrix: Matrix) -> tuple[Indices, Indices]:
+    """Number the rows and the columns, alike where entries join them."""
+    height = matrix.shape[0]
+    labels = component_labels(sum(matrix.shape), entry_rows(matrix), height + matrix.indices)
+    return labels[:height], labels[height:]
+
+
 def dense_if_small(matrix: Matrix) -> Any:
     """The form that is quicker to multiply and slice: SciPy's overhead dominates small cases."""
     return matrix.toarray() if matrix.shape[0] * matrix.shape[1] <= _DENSE_ENTRIES else matrix

@@ -1,12 +1,10 @@
 """A follower's own program, once all other columns have values."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Indices, Matrix, only_columns, selection
-from .clock import checkpoint, paced
+from .clock import checkpoint
 from .problem import BilevelProblem, Follower
 from .program import Program
 from .rounding import denoised, sum_of_products
@@ -89,20 +87,3 @@ class FollowerView:
         hessian = sparse.csr_array((self._weights[is_own], places), shape=(len(columns),) * 2)
         hessian.eliminate_zeros()
         return hessian
-
-
-def independent_parts(program: Program) -> Sequence[Indices]:
-    """Groups of columns that share no row."""
-    pattern = abs(program.matrix).sign()
-    reached = np.arange(program.width) == np.argmax(pattern.sum(axis=0)) if program.width else None
-    # Most followers are in one piece, which a few products show without importing NetworkX.
-    for _ in range(30):
-        if reached is None or (reached | (program.lower == program.upper)).all():
-            return [np.arange(program.width)]
-        reached = reached | ((pattern @ reached) @ pattern > 0)
-    import networkx
-
-    graph = networkx.empty_graph(program.width)
-    for row in paced(np.split(pattern.indices, pattern.indptr[1:-1])):
-        networkx.add_path(graph, row.tolist())
-    return [np.array(sorted(part)) for part in networkx.connected_components(graph)]

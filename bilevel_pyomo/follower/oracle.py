@@ -9,8 +9,8 @@ import numpy as np
 
 from ..backends.protocol import Backend, NodeListener, Optimum, Request
 from ..core import tolerances
-from ..core.arrays import Floats, Indices, rows_touching
-from ..core.follower_view import ParametricProgram, independent_parts
+from ..core.arrays import Floats, Indices, components, rows_touching
+from ..core.follower_view import ParametricProgram
 from ..core.problem import BilevelProblem
 from ..presolve.structure import leader_interest
 from ..subproblems.exact import ExactSolver
@@ -173,8 +173,9 @@ def _split(problem: BilevelProblem) -> list[Indices]:
     if not program.integer[columns].any():
         return [columns]
     own = ParametricProgram(program, columns, problem.follower_rows, np.zeros(len(columns))).program
-    parts = [columns[part] for part in independent_parts(own)]
-    hard = [part for part in parts if len(part) > 1 and program.integer[part].any()]
+    labels = components(own.matrix)[1]
+    choices = np.unique(labels[own.integer & (own.lower < own.upper)])
+    hard = [columns[labels == label] for label in choices[np.bincount(labels)[choices] > 1]]
     count = min(len(hard), _MOST_PARTS)
     if count < 2:
         return [columns]

@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Matrix, entry_rows, rows_touching
+from ..core.arrays import Matrix, component_labels, entry_rows, rows_touching
 from ..core.follower_view import FollowerView
 from ..core.problem import BilevelProblem
 from ..core.program import Program
@@ -79,12 +79,10 @@ def convex_hessian(program: Program) -> Matrix | None:
 
 def _concave_term(hessian: Matrix) -> tuple[int, int] | None:
     """The entry that does most for a direction of negative curvature, if there is one."""
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
     diagonal = hessian.diagonal()
     if diagonal.min() < 0:
         return (int(np.argmin(diagonal)),) * 2
-    labels = connected_components(hessian, directed=False)[1]
+    labels = component_labels(len(diagonal), entry_rows(hessian), hessian.indices)
     for label in np.flatnonzero(np.bincount(labels) > 1):
         members = np.flatnonzero(labels == label)
         block = hessian[members][:, members].toarray()

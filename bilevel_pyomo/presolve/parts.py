@@ -3,22 +3,11 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy import sparse
 
 from ..core import tolerances
-from ..core.arrays import Floats, Indices, Mask, Matrix, only_columns
+from ..core.arrays import Floats, Indices, Mask, components, only_columns
 from ..core.clock import paced
 from ..core.problem import BilevelProblem, Follower
-
-
-def components(matrix: Matrix) -> tuple[Indices, Indices]:
-    """Number the rows and the columns, alike where entries join them."""
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
-    height = matrix.shape[0]
-    graph = sparse.block_array([[None, matrix], [matrix.T, None]]) if height else matrix.T @ matrix
-    labels = connected_components(graph, directed=False)[1]
-    return labels[:height], labels[height:]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,6 @@ with one entry, change nothing.
 """
 
 import numpy as np
-from scipy import sparse
 
 from ..core import tolerances
 from ..core.arrays import (
@@ -14,6 +13,7 @@ from ..core.arrays import (
     Indices,
     Mask,
     Matrix,
+    component_labels,
     entry_rows,
     only_columns,
     reduce_rows,
@@ -115,13 +115,8 @@ def _is_twice_laminar(matrix: Matrix) -> bool:
 
 def _two_colouring(count: int, one: Indices, other: Indices, must_differ: Mask) -> Mask | None:
     """Colours that differ, or agree, across each edge as it asks."""
-    if len(one) == 0:
-        return np.ones(count, dtype=bool)
-    from scipy.sparse.csgraph import connected_components  # Slow to import.
-
     # Node i is one colour for i and node i + count the other; an edge joins what goes together.
     flips = count * must_differ
     ends = np.append(one, one + count), np.append(other + flips, other + count - flips)
-    graph = sparse.coo_array((np.ones(len(ends[0])), ends), shape=(2 * count, 2 * count))
-    first, second = np.split(connected_components(graph, directed=False)[1], 2)
+    first, second = np.split(component_labels(2 * count, *ends), 2)
     return first < second if (first != second).all() else None

@@ -14,10 +14,9 @@ which are exact while one factor is fixed, or through strong duality where that 
 import numpy as np
 
 from ...core import tolerances
-from ...core.arrays import Floats, Indices, Mask, only_columns, rows_touching
+from ...core.arrays import Floats, Indices, Mask, components, only_columns, rows_touching
 from ...core.builder import Builder
 from ...core.program import Program
-from ...presolve.parts import components
 from ...reformulations.dual_model import DualModel
 from ...reformulations.duality import DualSystem
 from ...subproblems.exact import ExactSolver

@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ...core.arrays import rows_touching
+from ...core.arrays import components, rows_touching
 from ...core.clock import paced
 from ...core.nonlinear.calculus import Gradient, gradient
 from ...core.nonlinear.formula import Column, Formula, weighted
@@ -19,7 +19,6 @@ from ...core.nonlinear.problem import combination, product_terms
 from ...core.nonlinear.program import NonlinearProgram, Row
 from ...core.problem import BilevelProblem
 from ..bounds import propagate
-from ..parts import components
 from .cones import as_cone, with_norms
 from .curvature import is_affine_in, is_convex, without_outer_function
 
