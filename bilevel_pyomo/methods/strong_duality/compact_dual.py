@@ -20,6 +20,8 @@ from ..run import Run, UnboundedProblem
 _LEAST_COLUMNS = 200
 _MOST_SHARE_USED = 0.05
 _LP_ROUNDS = 60
+# On a smaller program, the solver's cuts and heuristics cost more than the whole search.
+_SMALL_ENTRIES = 1_000
 
 
 def solve_compact_dual(run: Run, dual: CompactDual) -> None:
@@ -35,7 +37,8 @@ class _Generation:
         self._is_allowed = np.zeros(len(dual.columns), dtype=bool)
 
     def solve(self) -> None:
-        run, whole, solver = self._run, self._whole, self._run.solver()
+        run, whole = self._run, self._whole
+        solver = run.solver(is_lean=self._dual.program.matrix.nnz <= _SMALL_ENTRIES)
         start = run.solver().any_point(whole.but(products=whole.products[:0]))
         if start is None:
             return
