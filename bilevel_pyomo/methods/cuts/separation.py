@@ -51,27 +51,27 @@ class Separator:
         self._linking = run.problem.linking_columns
         self._is_binary = decisions.are_binary(self._linking, relaxation)
         self._merits = {"solution_cuts": _Merit(), "direction_cuts": _Merit()}
-        self._awaiting: list[str] = []
+        self._awaiting: str | None = None
         self._value = -math.inf
 
     def note_progress(self, value: float) -> None:
         """Credit the last visit's cuts. If the search has moved on, they closed their node."""
-        gap = min(self._run.value - self._value, max(1.0, abs(self._value)))
-        share = min(1.0, (value - self._value) / gap) if self._tree.visits and gap > 0 else 1.0
-        while self._awaiting:
-            self._merits[self._awaiting.pop()].record(share)
-        self._value = value
+        if self._awaiting is not None:
+            gap = min(self._run.value - self._value, max(1.0, abs(self._value)))
+            share = min(1.0, (value - self._value) / gap) if self._tree.visits and gap > 0 else 1.0
+            self._merits[self._awaiting].record(share)
+        self._value, self._awaiting = value, None
 
     def at_fraction(self, point: Floats) -> None:
-        tree = self._tree
-        self._from_pools(point, tree.visits < (_NODE_ROUNDS if tree.depth else _ROOT_ROUNDS))
+        if self._tree.visits < (_NODE_ROUNDS if self._tree.depth else _ROOT_ROUNDS):
+            self._from_pools(point)
 
     def at_integral(self, point: Floats, rounded: Floats, response: Response) -> None:
         """Cut off a whole point whose follower values are worse than the response."""
         options, tree, box = self._options, self._tree, self._tree.box()
         if options.direction_cuts and self._directions.violated(point, *box) is None:
             self._directions.learn(rounded, response.point)
-        self._from_pools(point, may_cut=True)
+        self._from_pools(point)
         if options.roomy_solution_cuts:
             lasting = self._sep2.find(rounded, response.value, *box)
             if lasting is not None:
@@ -97,26 +97,24 @@ class Separator:
             cut = cone.vertex_cut() if cone else None
             self._add("integer_cuts", Inequality(*cut) if cut else None)
 
-    def _from_pools(self, point: Floats, may_cut: bool) -> None:
-        tree, box = self._tree, self._tree.box()
-        if self._options.solution_cuts:
-            found = self._responses.violated(point, *box)
-            is_open = found and not self._enforce_linear("solution_cuts", found)
-            if found and is_open and may_cut and self._merits["solution_cuts"].is_due():
-                self._awaiting.append("solution_cuts")
-                self._intersect("solution_cuts", found, point)
-        merit = self._merits["direction_cuts"]
-        if self._options.direction_cuts and not tree.has_acted() and merit.is_due():
-            found = self._directions.violated(point, *box)
-            if found and not self._enforce_linear("direction_cuts", found) and may_cut:
-                self._intersect("direction_cuts", found, point)
-            if tree.has_acted():
-                self._awaiting.append("direction_cuts")
-            elif may_cut and found is None:
-                merit.record(0.0)
-        if not tree.has_acted():
-            while self._awaiting:
-                self._merits[self._awaiting.pop()].record(0.0)
+    def _from_pools(self, point: Floats) -> None:
+        """A response that leaves one term is best of all. After that, directions cut deeper."""
+        options, box = self._options, self._tree.box()
+        responses = self._responses.violated(point, *box) if options.solution_cuts else None
+        if responses and self._enforce_linear("solution_cuts", responses):
+            return
+        if options.direction_cuts and self._merits["direction_cuts"].is_due():
+            self._try("direction_cuts", self._directions.violated(point, *box), point)
+        if responses and not self._tree.has_acted() and self._merits["solution_cuts"].is_due():
+            self._try("solution_cuts", responses, point)
+
+    def _try(self, family: str, found: Disjunctions | None, point: Floats) -> None:
+        if found:
+            self._enforce(family, found, point)
+        if self._tree.has_acted():
+            self._awaiting = family
+        else:
+            self._merits[family].record(0.0)
 
     def _enforce(self, family: str, found: Disjunctions, point: Floats) -> None:
         if not self._enforce_linear(family, found):
