@@ -47,9 +47,16 @@ class ResponsePool:
 
         The follower can do at least this well there.
         """
-        sides = self._sides[: self._added]
-        feasible = (sides[:, :-1] > (self._terms.normals @ point)[:-1] + 0.5).all(axis=1)
-        return -float(sides[feasible, -1].max(initial=-np.inf))
+        return -float(self._feasible_at(point)[:, -1].max(initial=-np.inf))
+
+    def cheapest_disjunction(
+        self, point: Floats, lower: Floats, upper: Floats
+    ) -> Disjunctions | None:
+        """That response's disjunction within a box, if there is such a response."""
+        if len(sides := self._feasible_at(point)) == 0:
+            return None
+        cheapest = self._within(sides[[np.argmax(sides[:, -1])]], lower, upper)
+        return Disjunctions.of(self._terms.normals, cheapest)
 
     def disjunction(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions:
         """The disjunction of the response in `point`, within a box."""
@@ -69,6 +76,10 @@ class ResponsePool:
             best = sides[certain][np.argmax(sides[certain, -1])]
             return Disjunctions.of(self._terms.normals, best[None])
         return self._terms.most_promising(sides, activity)
+
+    def _feasible_at(self, point: Floats) -> Floats:
+        sides = self._sides[: self._added]
+        return sides[(sides[:, :-1] > (self._terms.normals @ point)[:-1] + 0.5).all(axis=1)]
 
     def _sides_of(self, point: Floats) -> Floats:
         return np.append(self._forms.thresholds(point) + 1.0, -self._cost @ point)
