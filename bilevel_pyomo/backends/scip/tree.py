@@ -147,6 +147,10 @@ class Tree:
         """
         return self._deepest < math.inf and self.depth > self._deepest
 
+    @property
+    def open_nodes(self) -> int:
+        return int(self._scip.getNLeaves())
+
     def bound(self) -> float:
         """A bound on all open nodes."""
         return min(self._model.dual_bound(), self._cutoff)

@@ -83,7 +83,7 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
         def visit(tree: Tree, point: Floats | None) -> None:
             run.share.report(run, tree)
             run.statistics["nodes"] = earlier + tree.nodes
-            helper.at_node(point)
+            helper.at_node(point, tree.open_nodes / max(tree.nodes, 1))
             visitor.visit(tree, point)
 
         try:

@@ -15,6 +15,8 @@ _GROWTH, _PARTNERS_GROWTH = 1.2, 1.02
 # What steps in a row may cost in vain, in visits, before the tree starts.
 _PATIENCE, _HUGE_PATIENCE, _HOPELESS_PATIENCE = 32.0, 8.0, 150.0
 _SMALL_GAP, _WIDE_GAP = 0.01, 0.05
+# A tree with this share of open nodes is far from its end.
+_GROWING, _LEAST_PACE = 0.6, 0.02
 
 
 class Interleaved:
@@ -70,9 +72,15 @@ class Interleaved:
             return _HOPELESS_PATIENCE if self._is_hopeless else _HUGE_PATIENCE
         return _PATIENCE
 
-    def at_node(self, relaxed: Floats | None) -> None:
-        # Where little is left to gain, the tree had better have the time.
-        self._wait -= 0.02 if self._is_within(_SMALL_GAP) else 1.0
+    def at_node(self, relaxed: Floats | None, open_share: float) -> None:
+        """`open_share` is the tree's number of open nodes over that of its finished ones."""
+        # Where little is left to gain, or the tree closes its nodes, it had better have the time.
+        if self._is_within(_SMALL_GAP):
+            self._wait -= _LEAST_PACE
+        elif self._run.point is None or self._is_huge:
+            self._wait -= 1.0
+        else:
+            self._wait -= min(max((open_share / _GROWING) ** 2, _LEAST_PACE), 1.0)
         if self._is_on and self._wait <= 0:
             has_paid = self._search.step(relaxed)
             self._ratio = 1.0 if has_paid or self._is_hopeless else self._growth * self._ratio
