@@ -64,7 +64,7 @@ class Fathomer:
         is_worthwhile = len(idle) and not (
             run.restricted.response_is_best or run.problem.is_pessimistic
         )
-        # What can break a pooled response can mostly break the optimal one too, which saves a solve.
+        # What can break a pooled response can mostly break the optimal one, which saves a solve.
         if is_worthwhile and (known := self.responses.cheapest_disjunction(point, lower, upper)):
             is_worthwhile = not known.normals[:, idle].any(axis=0).all()
         response = self.respond(point) if is_worthwhile else None
