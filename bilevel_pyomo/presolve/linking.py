@@ -10,7 +10,16 @@ It gives the forms `x_j <= x'_j` where `A_ij > 0` and `-x_j <= -x'_j` where `A_i
 
 import numpy as np
 
-from ..core.arrays import Floats, Matrix, dense_if_small, only_columns, selection, stack
+from ..core import tolerances
+from ..core.arrays import (
+    Floats,
+    Matrix,
+    dense_if_small,
+    only_columns,
+    selection,
+    stack,
+    with_entries,
+)
 from ..core.problem import BilevelProblem
 from ..core.rounding import round_down
 from .bounds import one_sided
@@ -39,9 +48,12 @@ class LinkingForms:
         )
         self._linking = problem.linking_columns
         self.forms = dense_if_small(self.matrix)
-        self._follower_part = dense_if_small(rows[own] - leader_part[own])
+        usage = rows[own] - leader_part[own]
+        self._follower_part = dense_if_small(usage)
         self._follower_sizes = abs(self._follower_part)
         self._sides, self._factors = sides[own], factors[own]
+        self._raising = dense_if_small(with_entries(usage, np.maximum(usage.data, 0.0)))
+        self._lowering = dense_if_small(with_entries(usage, np.minimum(usage.data, 0.0)))
 
     def thresholds(self, point: Floats) -> Floats:
         """h for a point that holds the decision x' and a response y' feasible for it."""
@@ -51,6 +63,14 @@ class LinkingForms:
         count = len(room)
         thresholds[:count] = np.maximum(thresholds[:count], round_down(room, sizes=sizes))
         return thresholds
+
+    def ceilings(self, lower: Floats, upper: Floats) -> Floats:
+        """The most that its own row allows each of the first forms, for any response in a box."""
+        huge = tolerances.INFINITY**2
+        lower, upper = np.maximum(lower, -huge), np.minimum(upper, huge)
+        least = self._raising @ lower + self._lowering @ upper
+        sizes = abs(self._sides) + self._raising @ abs(lower) - self._lowering @ abs(upper)
+        return (self._sides - least + tolerances.ROUNDOFF * sizes) * self._factors
 
     def only(self, point: Floats) -> tuple[Matrix, Floats]:
         """Forms and thresholds that hold for the point's linking values and no others."""

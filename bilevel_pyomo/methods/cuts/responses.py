@@ -3,7 +3,8 @@
     d y <= phi    or    L_i x >= h_i + 1 for some i.
 
 Its complement is the improving-solution set of Fischetti, Ljubic, Monaci and Sinnl (2017). Any
-feasible response will do; it need not be optimal. A term that the node's box rules out is dropped.
+feasible response will do; it need not be optimal. A term is dropped if the node's box rules it
+out, alone or together with the term's own row.
 """
 
 import numpy as np
@@ -85,6 +86,7 @@ class ResponsePool:
         return np.append(self._forms.thresholds(point) + 1.0, -self._cost @ point)
 
     def _within(self, sides: Floats, lower: Floats, upper: Floats) -> Floats:
-        highest = self._terms.highest(lower, upper)
+        highest, ceilings = self._terms.highest(lower, upper), self._forms.ceilings(lower, upper)
+        highest[: len(ceilings)] = np.minimum(highest[: len(ceilings)], ceilings)
         slack = tolerances.FEASIBILITY + tolerances.ROUNDOFF * np.abs(highest)
         return np.where(highest + slack >= sides, sides, np.inf)
