@@ -4,6 +4,7 @@ import math
 import pickle
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from pathlib import Path
 
 from ...core.arrays import Floats
@@ -13,6 +14,8 @@ from ..warm_start import try_start
 from .division import Division, Holding
 
 _SECONDS = 0.02
+# Writing is slow, and a bound that has only risen can wait.
+_BOUND_SECONDS = 0.25
 _State = tuple[float | None, float, Holding, Floats | None]
 
 
@@ -30,8 +33,8 @@ class Exchange:
         self._attempt, self._own = attempt, folder / f"{number}.state"
         self._others = {k: folder / f"{k}.state" for k in range(count) if k != number}
         self._division = Division(number, is_alive)
-        self._due, self._tried = 0.0, math.inf
-        self._sent: tuple[float | None, float, Holding] | None = None
+        self._due, self._bound_due, self._tried = 0.0, 0.0, math.inf
+        self._sent: tuple[float | None, Holding] | None = None
 
     @contextmanager
     def joined(self) -> Iterator[None]:
@@ -50,7 +53,8 @@ class Exchange:
         # Taking a point can raise the bound, which would call this again.
         self._due = math.inf
         try:
-            self.send()
+            if clock.elapsed >= self._bound_due or self._news() != self._sent:
+                self.send()
             for number, path in self._others.items():
                 self._receive(number, path)
         finally:
@@ -58,13 +62,17 @@ class Exchange:
 
     def send(self) -> None:
         attempt, draft = self._attempt, self._own.with_suffix(".draft")
-        if (state := (attempt.objective, attempt.bound, self._division.holding)) != self._sent:
-            point = None if (best := attempt.incumbent) is None else best.point
-            # Windows refuses while a reader has the file open, and the next call will do.
-            with suppress(OSError):
-                draft.write_bytes(pickle.dumps((*state, point)))
-                draft.replace(self._own)
-                self._sent = state
+        point = None if (best := attempt.incumbent) is None else best.point
+        state: _State = attempt.objective, attempt.bound, self._division.holding, point
+        # Windows refuses while a reader has the file open, and the next call will do.
+        with suppress(OSError):
+            draft.write_bytes(pickle.dumps(state))
+            draft.replace(self._own)
+            self._sent, self._bound_due = self._news(), attempt.run.clock.elapsed + _BOUND_SECONDS
+
+    def _news(self) -> tuple[float | None, Holding]:
+        """What the others need to know at once."""
+        return self._attempt.objective, replace(self._division.holding, bound=math.inf)
 
     def _receive(self, number: int, path: Path) -> None:
         try:
@@ -78,7 +86,10 @@ class Exchange:
             if value < self._tried and not run.cannot_improve(value):
                 self._tried = value
                 with run.finding("another process"):
-                    try_start(run, point)
+                    # Verifying a point takes one follower solve, and answering it again two more.
+                    is_whole = len(point) == run.problem.high_point.width
+                    if not (is_whole and run.try_point(run.coordinates.from_user(point))):
+                        try_start(run, point)
         self._division.hear(number, holding)
         if math.isfinite(bound) and not run.assumptions:
             run.raise_bound(units.from_user(bound))
