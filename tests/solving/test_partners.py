@@ -10,7 +10,7 @@ import pytest
 
 import bilevel_pyomo as bp
 from bilevel_pyomo.applications.generators import random_integer
-from bilevel_pyomo.methods.shares import Share
+from bilevel_pyomo.methods.shares import Gift, Share
 from bilevel_pyomo.solving.partners.division import Division, Holding
 from bilevel_pyomo.solving.partners.exchange import Exchange
 
@@ -32,9 +32,9 @@ class ToItself(Share):
         while self.gifts:
             yield self.gifts.pop()
 
-    def report(self, run, tree):
+    def report(self, run, tree, responses):
         if self.random.random() < 0.5 and (nodes := tree.give_half()):
-            self.gifts.append(nodes)
+            self.gifts.append(Gift(nodes, responses.copy()))
             run.statistics["nodes_given"] += len(nodes)
             run.statistics["rows_given"] += sum(len(each.rows) for each in nodes)
 
@@ -67,11 +67,11 @@ def waiting_for_partners(count, monkeypatch, after_gift=lambda: None):
     """The first search gives all that it can, and so does not finish before its partners start."""
     real = Division.report
 
-    def report(self, run, tree):
+    def report(self, run, *more):
         while sum(each.is_idle for each in self.others.values()) < count and not self.holding.links:
             run.clock.check()
             run.raise_bound(-1e9)
-        real(self, run, tree)
+        real(self, run, *more)
         if self.holding.links:
             after_gift()
 

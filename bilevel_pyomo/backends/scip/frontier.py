@@ -1,6 +1,6 @@
 """Move open nodes from one SCIP tree to another over the same columns."""
 
-from collections.abc import Sequence
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,7 +12,7 @@ _MOST_DIVIDED = 600
 
 @dataclass(frozen=True)
 class OpenNode:
-    """The branchings that lead to a node. A bound is a column, a value, and whether it is upper."""
+    """What holds in a node. A bound is a column, a value, and whether it is upper."""
 
     bounds: tuple[tuple[int, float, bool], ...]
     rows: tuple[Inequality, ...]
@@ -26,13 +26,14 @@ class Frontier:
 
     def __init__(self, scip: Any, variables: list[Any]) -> None:
         self._scip, self._variables = scip, variables
-        self.rows: dict[int, Sequence[Inequality]] = {}
-        """Those that a node was branched on, by its number."""
+        self.rows: defaultdict[int, list[Inequality]] = defaultdict(list)
+        """Those that a node was branched on or was found to obey, by its number."""
         self._given: set[int] = set()
 
     def give_half(self) -> list[OpenNode]:
         """Every other waiting node by its bound, so that the two halves are alike."""
-        leaves = [each for each in self._scip.getLeaves() if each.getNumber() not in self._given]
+        waiting = self._scip.getLeaves() + self._scip.getSiblings()
+        leaves = [each for each in waiting if each.getNumber() not in self._given]
         chosen = sorted(leaves, key=lambda each: each.getLowerbound())[:_MOST_DIVIDED:2]
         self._given.update(each.getNumber() for each in chosen)
         columns = {variable.ptr(): column for column, variable in enumerate(self._variables)}

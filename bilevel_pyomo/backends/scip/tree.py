@@ -202,6 +202,8 @@ class Tree:
         """Add a constraint, which unlike a cut is also propagated and never forgotten."""
         if local:
             self._scip.addConsLocal(self._constraint(row), name=self._new_name(), removable=False)
+            if self._is_shared:
+                self._frontier.rows[self._scip.getCurrentNode().getNumber()].append(row)
         else:
             self._scip.addCons(self._constraint(row), self._new_name(), removable=True)
         self._conclude(SCIP_RESULT.CONSADDED)
@@ -233,7 +235,7 @@ class Tree:
             for row in rows:
                 scip.addConsNode(child, self._constraint(row), name=self._new_name())
             if rows and self._is_shared:
-                frontier.rows[child.getNumber()] = rows
+                frontier.rows[child.getNumber()] += rows
         self._result = SCIP_RESULT.BRANCHED if boxes else SCIP_RESULT.CUTOFF
 
     def _visit(self, visit: Visitor, has_lp: bool) -> Any:

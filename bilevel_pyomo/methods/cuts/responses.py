@@ -38,10 +38,17 @@ class ResponsePool:
 
         In a full pool, the oldest response makes room for the newest.
         """
-        sides = self._sides_of(point)
-        if not (self._sides[: self._added] >= sides).all(axis=1).any():
+        self.add_line(self._sides_of(point))
+
+    def add_line(self, sides: Floats) -> None:
+        if not (self.lines >= sides).all(axis=1).any():
             self._sides[self._added % len(self._sides)] = sides
             self._added += 1
+
+    @property
+    def lines(self) -> Floats:
+        """The sides of each response's disjunction."""
+        return self._sides[: self._added]
 
     def cheapest_at(self, point: Floats) -> float:
         """The least cost of a pooled response that is feasible at the point's linking values.
@@ -66,7 +73,7 @@ class ResponsePool:
 
     def violated(self, point: Floats, lower: Floats, upper: Floats) -> Disjunctions | None:
         activity = self._terms.normals @ point
-        sides, least = self._sides[: self._added], activity + clear_margin(activity)
+        sides, least = self.lines, activity + clear_margin(activity)
         sides = sides[sides[:, -1] >= least[-1]]
         sides = sides[(sides >= least).all(axis=1)]
         if len(sides) == 0:
@@ -79,7 +86,7 @@ class ResponsePool:
         return self._terms.most_promising(sides, activity)
 
     def _feasible_at(self, point: Floats) -> Floats:
-        sides = self._sides[: self._added]
+        sides = self.lines
         return sides[(sides[:, :-1] > (self._terms.normals @ point)[:-1] + 0.5).all(axis=1)]
 
     def _sides_of(self, point: Floats) -> Floats:

@@ -47,10 +47,9 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
         return
     options = _with_defaults(options, run.problem, relaxation)
     first = run.problem.linking_columns if options.branching == "linking" else None
-    if options.solver_cuts:
-        # Nodes in another's tree would lose SCIP's cuts and what strong branching has learned.
-        run.share = Share()
-    is_shared = run.share.divides(run, relaxation)
+    # Nodes in another's tree would lose SCIP's cuts and what strong branching has learned.
+    share = Share() if options.solver_cuts else run.share
+    is_shared = share.divides(run, relaxation)
     is_racing = run.request.is_partner and not is_shared
     has_solver_cuts = bool(options.solver_cuts) != is_racing
     parameters = scip_parameters(run.backend, run.request)
@@ -81,7 +80,7 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
         visitor = _Visitor(run, relaxation, options, tree, fathomer)
 
         def visit(tree: Tree, point: Floats | None) -> None:
-            run.share.report(run, tree)
+            share.report(run, tree, fathomer.responses.lines)
             run.statistics["nodes"] = earlier + tree.nodes
             helper.at_node(point, tree.open_nodes / max(tree.nodes, 1))
             visitor.visit(tree, point)
@@ -91,8 +90,10 @@ def solve_by_cuts(run: Run, options: CutOptions) -> None:
         finally:
             run.statistics["nodes"] = earlier + tree.nodes
 
-    for start in run.share.trees(run, relaxation):
-        search_from(start)
+    for gift in share.trees(run, relaxation):
+        for line in gift.responses if gift else ():
+            fathomer.responses.add_line(line)
+        search_from(gift.nodes if gift else None)
 
 
 def _with_defaults(options: CutOptions, problem: BilevelProblem, relaxation: Program) -> CutOptions:

@@ -9,15 +9,15 @@ partner ends or fails with nodes in hand, the first searches the whole tree agai
 import hashlib
 import math
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 
-from ...backends.scip.frontier import OpenNode
 from ...backends.scip.tree import Tree
+from ...core.arrays import Floats
 from ...core.program import Program
 from ...methods.local_search.neighbourhoods import is_huge
 from ...methods.run import Run
-from ...methods.shares import Share
+from ...methods.shares import Gift, Share
 
 _WAIT_SECONDS = 0.005
 # The key of a process that searches the whole tree by itself.
@@ -30,7 +30,7 @@ class Link:
 
     given: int = 0
     taken: int = 0
-    nodes: Sequence[OpenNode] = field(default=(), compare=False)
+    gift: Gift | None = field(default=None, compare=False)
     bound: float = math.inf
 
 
@@ -56,23 +56,23 @@ class Division(Share):
         # On a huge problem, a second search for points is worth more than help with the proof.
         return not run.ignores_objective and not is_huge(program)
 
-    def trees(self, run: Run, program: Program) -> Iterator[Sequence[OpenNode] | None]:
+    def trees(self, run: Run, program: Program) -> Iterator[Gift | None]:
         if self.divides(run, program):
             self.holding = Holding(_key(run))
             if self._number == 0:
                 yield None
-            while (gift := self._wait(run)) is not None:
-                self._least = gift.bound
-                self.holding = replace(self.holding, is_idle=False, bound=gift.bound)
-                yield gift.nodes
+            while (link := self._wait(run)) is not None:
+                self._least = link.bound
+                self.holding = replace(self.holding, is_idle=False, bound=link.bound)
+                yield link.gift
             if self._number == 0 and run.cannot_improve(self._joint_bound()):
                 return
         self.holding = Holding(_ALONE)
         yield None
 
-    def report(self, run: Run, tree: Tree) -> None:
+    def report(self, run: Run, tree: Tree, responses: Floats) -> None:
         if self.holding.key == _ALONE:
-            super().report(run, tree)
+            super().report(run, tree, responses)
             return
         self._least = max(self._least, tree.bound())
         self._hold(run, self._least, is_idle=False)
@@ -80,7 +80,8 @@ class Division(Share):
             link = self._link(number)
             is_waiting = other.is_idle and self._theirs(other).taken == link.given
             if is_waiting and self._is_alive(number) and (nodes := tree.give_half()):
-                self._relink(number, Link(link.given + 1, link.taken, nodes, self._least))
+                gift = Gift(nodes, responses.copy())
+                self._relink(number, Link(link.given + 1, link.taken, gift, self._least))
                 run.statistics["nodes_given"] += len(nodes)
 
     def hear(self, number: int, holding: Holding) -> None:
@@ -96,14 +97,14 @@ class Division(Share):
             run.raise_bound(self._joint_bound())
 
     def _wait(self, run: Run) -> Link | None:
-        """The next gift, or None if there will be none."""
+        """The link that holds the next gift, or None if there will be none."""
         while True:
             run.clock.check()
             self._hold(run, math.inf, is_idle=True)
             for number, other in self._peers().items():
-                if (gift := self._theirs(other)).given > self._link(number).taken:
-                    self._relink(number, replace(self._link(number), taken=gift.given))
-                    return gift
+                if (theirs := self._theirs(other)).given > self._link(number).taken:
+                    self._relink(number, replace(self._link(number), taken=theirs.given))
+                    return theirs
             if not self._expects_more():
                 return None
             time.sleep(_WAIT_SECONDS)
