@@ -2,7 +2,6 @@
 
 import gzip
 import io
-import itertools
 import os
 import shutil
 import tempfile
@@ -51,6 +50,5 @@ def _write(path: Path, lines: Iterable[str], is_zipped: bool) -> None:
         # Without a name and a time, the same content gives the same bytes.
         stream = gzip.GzipFile("", "wb", 6, file, mtime=0) if is_zipped else file
         with io.TextIOWrapper(stream, encoding="utf-8", newline="") as text:
-            rest = iter(lines)
-            while batch := list(itertools.islice(rest, 10_000)):
-                text.write("\n".join(batch) + "\n")
+            for line in lines:
+                text.write(line + "\n")

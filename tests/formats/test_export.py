@@ -47,6 +47,13 @@ def exports(tmp_path_factory):
     return found
 
 
+def test_a_file_does_not_depend_on_how_many_lines_are_built_at_once(exports, tmp_path, monkeypatch):
+    monkeypatch.setattr("bilevel_pyomo.formats.blocks._LINES", 3)
+    for path, make, _ in exports[::7]:
+        bp.write(make(), tmp_path / path.name, path.stem.split("-")[1])
+        assert (tmp_path / path.name).read_text() == path.read_text()
+
+
 @pytest.mark.parametrize("reader", READERS)
 def test_every_export_has_the_known_optimum_and_loads_back(exports, reader):
     methods = set()
@@ -196,10 +203,10 @@ def test_a_failure_leaves_the_old_file_and_no_other(tmp_path, monkeypatch):
     path = tmp_path / "out.lp"
     path.write_text("precious")
 
-    def fill_the_disk(_):
+    def fill_the_disk(*_):
         raise OSError(28, "No space left on device")
 
-    monkeypatch.setattr("bilevel_pyomo.formats.writers._wrapped", fill_the_disk)
+    monkeypatch.setattr("bilevel_pyomo.formats.writers._lp_rows", fill_the_disk)
     with pytest.raises(bp.FormatError, match="No space left"):
         bp.write(LINEAR["bard"].model(), path, "kkt")
     assert (os.listdir(tmp_path), path.read_text()) == (["out.lp"], "precious")
