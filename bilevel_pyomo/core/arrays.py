@@ -78,6 +78,11 @@ def as_rows(block: Any) -> Matrix:
     return sparse.csr_array(entries, shape=values.shape)
 
 
+def union(*groups: Indices) -> Indices:
+    """The distinct indices, in order. On many, NumPy's set routines take far longer."""
+    return np.flatnonzero(np.bincount(np.concatenate(groups, axis=None)))
+
+
 def component_labels(count: int, one: Indices, other: Indices) -> Indices:
     """Number the nodes of a graph, alike where edges join them, and in the order of the first.
 

@@ -8,7 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..core.arrays import Floats, Indices, Mask, stack
+from ..core.arrays import Floats, Indices, Mask, stack, union
 from ..core.problem import BilevelProblem
 from ..core.reformulation import BigM, Report
 from ..presolve.scaling import scale
@@ -59,9 +59,7 @@ class DualModel:
         self, wanted: Indices, effort: float = LP_EFFORT, patience: float = np.inf
     ) -> ProvedBounds:
         factors = self.builder.program().products[:, 1:]
-        found = prove_bounds(
-            self._scaled, self._solver, np.union1d(wanted, factors), effort, patience
-        )
+        found = prove_bounds(self._scaled, self._solver, union(wanted, factors), effort, patience)
         scales = self.column_scales
         return ProvedBounds(found.lower * scales, found.upper * scales, found.reasons)
 

@@ -20,7 +20,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from ..core.arrays import Floats, Indices, Mask, Matrix, entry_rows, selection, stack
+from ..core.arrays import Floats, Indices, Mask, Matrix, entry_rows, selection, stack, union
 from ..core.builder import Builder
 from ..core.problem import BilevelProblem
 
@@ -52,7 +52,7 @@ class Sides:
         matrix, holders = program.matrix, entry_rows(program.matrix)
         is_own = problem.is_follower_row[holders]
         is_own &= problem.moved_by(matrix.indices, problem.row_owner[holders])
-        rows, columns = np.unique(holders[is_own]), problem.follower_columns
+        rows, columns = union(holders[is_own]), problem.follower_columns
         positions = np.concatenate([rows, columns])
         is_bound = np.arange(len(positions)) >= len(rows)
         lower = np.concatenate([program.row_lower[rows], program.lower[columns]])

@@ -100,7 +100,8 @@ def prove_bounds(
         relaxed = system.builder.copy()
         add_relaxed_gap(system, relaxed, bounds)
         # The rows' multipliers come first, since they bound most of the others.
-        for columns in (np.intersect1d(system.duals[~system.sides.is_bound], wanted), wanted):
+        of_rows = system.duals[~system.sides.is_bound]
+        for columns in (of_rows[np.isin(of_rows, wanted)], wanted):
             tighten_by_lp(bounds, relaxed.program(), columns, solver, effort, patience)
             _bound_the_bound_duals(system, bounds, gradient)
     return bounds
