@@ -13,7 +13,7 @@ from ..core.reformulation import Reformulation, Report, high_point
 from ..core.rounding import whole_limits
 from .instance import plain_suffix, unzipped
 from .marker import marker_comments
-from .names import Namer, is_recognisable
+from .names import Namer, hard_to_recognise
 from .saving import save
 from .writers import Listing, lp_lines, mps_lines
 
@@ -115,10 +115,9 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
     own_columns, own_rows = namer.names(problem.column_names), namer.names(problem.row_names)
     renamed = [
         f"{written} is {name}"
-        for name, written in zip(
-            problem.column_names + problem.row_names, own_columns + own_rows, strict=True
+        for name, written in hard_to_recognise(
+            problem.column_names + problem.row_names, own_columns + own_rows
         )
-        if not is_recognisable(name, written)
     ]
 
     def generated(groups: list[Group]) -> list[str]:
@@ -142,11 +141,11 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
             program.with_rows(np.zeros(program.width), -np.inf, 1.0),
             [namer.name(f"{PREFIX}no_rows")],
         )
-    is_range = (
+    ranges = np.flatnonzero(
         np.isfinite(program.row_lower)
         & np.isfinite(program.row_upper)
         & (program.row_lower != program.row_upper)
-    )
+    ).tolist()
     # Some readers refuse an integer column with fractional bounds.
     lower, upper = whole_limits(program.lower, program.upper, program.integer)
     program = program.but(lower=lower, upper=upper)
@@ -156,9 +155,9 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
         objective=namer.name("objective"),
         columns=columns,
         rows=rows,
-        second_sides={
-            row: namer.name(f"{rows[row]}.upper") for row in np.flatnonzero(is_range).tolist()
-        },
+        second_sides=dict(
+            zip(ranges, namer.names(f"{rows[row]}.upper" for row in ranges), strict=True)
+        ),
         pairs=generated(builder.pair_groups),
         products=namer.names(f"{PREFIX}define.{columns[w]}" for w in program.products[:, 0]),
         comments=comments + renamed,

@@ -4,13 +4,14 @@ The user's columns are named first, and in a way that depends on them alone. So 
 maps back without the export at hand.
 """
 
-import functools
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 
 _LONGEST = 90
-_ILLEGAL = re.compile(r"[^A-Za-z0-9_.()]")
+_BRACKETS = str.maketrans("[],", "()_")
+# What each ASCII character becomes. A line break stays, to keep many names apart in one text.
+_LEGAL = re.sub(r"[^A-Za-z0-9_.()\n]", "_", bytes(range(128)).decode().translate(_BRACKETS))
 # Readers take these for numbers, exponents or keywords.
 _MISREAD = re.compile(
     r"[0-9.()]|e[0-9e]|inf|nan|$|(e|min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|st|s\.t\.?|st\."
@@ -28,25 +29,26 @@ class Namer:
 
     def __init__(self) -> None:
         self._taken: set[str] = set()
-        self._plain = functools.cache(_plain)
         self._next_suffix: dict[str, int] = {}
 
     def names(self, wanted: Iterable[str]) -> list[str]:
-        return list(map(self.name, wanted))
+        names = (name[:_LONGEST] for name in _plain(list(wanted)))
+        return self._all_unique(["_" + name if _MISREAD.match(name) else name for name in names])
 
-    def indexed(self, prefix: str, keys: Iterable[str]) -> list[str]:
-        """`prefix(key)` for each key. The prefix is legal, and keys recur, so they are cached."""
+    def indexed(self, prefix: str, keys: Sequence[str]) -> list[str]:
+        """`prefix(key)` for each key. The prefix is legal."""
         room = _LONGEST - len(prefix) - 2
-        names = [f"{prefix}({key[:room]})" for key in map(self._plain, keys)]
+        return self._all_unique([f"{prefix}({key[:room]})" for key in _plain(keys)])
+
+    def name(self, wanted: str) -> str:
+        return self.names([wanted])[0]
+
+    def _all_unique(self, names: list[str]) -> list[str]:
         distinct = set(names)
         if len(distinct) < len(names) or not self._taken.isdisjoint(distinct):
             return list(map(self._unique, names))
         self._taken |= distinct
         return names
-
-    def name(self, wanted: str) -> str:
-        name = self._plain(wanted)[:_LONGEST]
-        return self._unique("_" + name if _MISREAD.match(name) else name)
 
     def _unique(self, base: str) -> str:
         name = base
@@ -57,20 +59,25 @@ class Namer:
         return name
 
 
-def is_recognisable(name: str, written: str) -> bool:
-    """Whether only the brackets and commas have changed."""
-    return _rebracketed(name) == written
+def hard_to_recognise(names: Sequence[str], written: Sequence[str]) -> list[tuple[str, str]]:
+    """The pairs in which more than the brackets and commas have changed."""
+    if "\n".join(names).translate(_BRACKETS) == "\n".join(written):
+        return []
+    return [(a, b) for a, b in zip(names, written, strict=True) if a.translate(_BRACKETS) != b]
 
 
-def _rebracketed(name: str) -> str:
-    return name.replace("[", "(").replace("]", ")").replace(",", "_")
+def _plain(names: Sequence[str]) -> list[str]:
+    """Replace the illegal characters. One pass over all the names is many times quicker."""
+    text = "\n".join(names)
+    if not text.isascii() or text.count("\n") >= len(names):
+        text = "\n".join(map(_ascii_line, names))
+    return text.translate(_LEGAL).split("\n") if names else []
 
 
-def _plain(name: str) -> str:
-    name = _rebracketed(name)
+def _ascii_line(name: str) -> str:
     if not name.isascii():
-        letters = (
-            each for each in unicodedata.normalize("NFKD", name) if not unicodedata.combining(each)
-        )
+        # Only the user's own square brackets become round, not those that a wide one turns into.
+        name = re.sub(r"[][]", "_", unicodedata.normalize("NFKD", name.translate(_BRACKETS)))
+        letters = (each for each in name if not unicodedata.combining(each))
         name = "".join(each if each.isascii() else f"u{ord(each):x}" for each in letters)
-    return _ILLEGAL.sub("_", name)
+    return name.replace("\n", "_")
