@@ -58,11 +58,14 @@ def propagate(program: Program) -> Program | None:
         reach = (room[rows] + terms + is_integer * tolerances.FEASIBILITY) / abs(values)
         usable = is_binding & (unbounded[rows] == infinite)
         usable &= abs(reach) < tolerances.LARGEST_USEFUL_BOUND
-        sizes = sizes[rows] / abs(values)
-        reach = np.where(is_integer, round_down(reach, sizes=sizes), coarse_above(reach, sizes))
+        # Rounding is the slow part, and it moves no limit by a whole step.
+        usable &= reach < np.where(positive, upper[columns], -lower[columns]) + 1
+        at = np.flatnonzero(usable)
+        reach, sizes, is_up = reach[at], sizes[rows[at]] / abs(values[at]), positive[at]
+        reach = np.where(is_integer[at], round_down(reach, sizes=sizes), coarse_above(reach, sizes))
         new_lower, new_upper = lower.copy(), upper.copy()
-        np.minimum.at(new_upper, columns[usable & positive], reach[usable & positive])
-        np.maximum.at(new_lower, columns[usable & ~positive], 0.0 - reach[usable & ~positive])
+        np.minimum.at(new_upper, columns[at[is_up]], reach[is_up])
+        np.maximum.at(new_lower, columns[at[~is_up]], 0.0 - reach[~is_up])
         if (new_lower > new_upper)[program.integer].any():
             return None
         # Continuous bounds may creep together for ever, and solvers mistreat hairline intervals.
