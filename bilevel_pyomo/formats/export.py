@@ -13,7 +13,7 @@ from ..core.reformulation import Reformulation, Report, high_point
 from ..core.rounding import whole_limits
 from .instance import plain_suffix, unzipped
 from .marker import marker_comments
-from .names import Namer, hard_to_recognise
+from .names import Namer, is_recognisable
 from .saving import save
 from .writers import Listing, lp_lines, mps_lines
 
@@ -115,9 +115,10 @@ def _listing(reformulation: Reformulation, comments: list[str]) -> Listing:
     own_columns, own_rows = namer.names(problem.column_names), namer.names(problem.row_names)
     renamed = [
         f"{written} is {name}"
-        for name, written in hard_to_recognise(
-            problem.column_names + problem.row_names, own_columns + own_rows
+        for name, written in zip(
+            problem.column_names + problem.row_names, own_columns + own_rows, strict=True
         )
+        if not is_recognisable(name, written)
     ]
 
     def generated(groups: list[Group]) -> list[str]:

@@ -9,9 +9,7 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 
 _LONGEST = 90
-_BRACKETS = str.maketrans("[],", "()_")
-# What each ASCII character becomes. A line break stays, to keep many names apart in one text.
-_LEGAL = re.sub(r"[^A-Za-z0-9_.()\n]", "_", bytes(range(128)).decode().translate(_BRACKETS))
+_ILLEGAL = re.compile(r"[^A-Za-z0-9_.()]")
 # Readers take these for numbers, exponents or keywords.
 _MISREAD = re.compile(
     r"[0-9.()]|e[0-9e]|inf|nan|$|(e|min|max|minimi[sz]e|maximi[sz]e|minimum|maximum|st|s\.t\.?|st\."
@@ -59,25 +57,31 @@ class Namer:
         return name
 
 
-def hard_to_recognise(names: Sequence[str], written: Sequence[str]) -> list[tuple[str, str]]:
-    """The pairs in which more than the brackets and commas have changed."""
-    if "\n".join(names).translate(_BRACKETS) == "\n".join(written):
-        return []
-    return [(a, b) for a, b in zip(names, written, strict=True) if a.translate(_BRACKETS) != b]
+def is_recognisable(name: str, written: str) -> bool:
+    """Whether only the brackets and commas have changed."""
+    return _rebracketed(name) == written
+
+
+def _rebracketed(name: str) -> str:
+    return name.replace("[", "(").replace("]", ")").replace(",", "_")
+
+
+class _Spellings(dict[int, str]):
+    """What each character becomes, worked out when it is first met."""
+
+    def __missing__(self, code: int) -> str:
+        parts = unicodedata.normalize("NFKD", _rebracketed(chr(code)))
+        letters = (each for each in parts if not unicodedata.combining(each))
+        text = "".join(each if each.isascii() else f"u{ord(each):x}" for each in letters)
+        self[code] = _ILLEGAL.sub("_", text)
+        return self[code]
+
+
+# A line break stays, to keep many names apart in one text.
+_SPELLINGS = _Spellings({ord("\n"): "\n"})
 
 
 def _plain(names: Sequence[str]) -> list[str]:
     """Replace the illegal characters. One pass over all the names is many times quicker."""
-    text = "\n".join(names)
-    if not text.isascii() or text.count("\n") >= len(names):
-        text = "\n".join(map(_ascii_line, names))
-    return text.translate(_LEGAL).split("\n") if names else []
-
-
-def _ascii_line(name: str) -> str:
-    if not name.isascii():
-        # Only the user's own square brackets become round, not those that a wide one turns into.
-        name = re.sub(r"[][]", "_", unicodedata.normalize("NFKD", name.translate(_BRACKETS)))
-        letters = (each for each in name if not unicodedata.combining(each))
-        name = "".join(each if each.isascii() else f"u{ord(each):x}" for each in letters)
-    return name.replace("\n", "_")
+    text = "\n".join([name.replace("\n", "_") for name in names])
+    return text.translate(_SPELLINGS).split("\n") if names else []
