@@ -3,12 +3,21 @@
 import numpy as np
 
 from ..core import tolerances
-from ..core.arrays import Floats, Indices, Matrix, entry_rows, selection
+from ..core.arrays import (
+    Floats,
+    Indices,
+    Matrix,
+    dense_if_small,
+    entry_rows,
+    selection,
+    with_entries,
+)
 from ..core.clock import checkpoint
 from ..core.program import Program
 from ..core.rounding import coarse_above, error_of, round_down
 
 _ROUNDS = 20
+_HUGE = tolerances.INFINITY**2
 
 
 def largest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
@@ -20,6 +29,22 @@ def largest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
 def smallest_activity(matrix: Matrix, lower: Floats, upper: Floats) -> Floats:
     """The minimum of each row over the box."""
     return -largest_activity(matrix, -upper, -lower)
+
+
+class Activities:
+    """`largest_activity` of one matrix over many boxes. It is huge where there is no maximum."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._positive = dense_if_small(with_entries(matrix, np.maximum(matrix.data, 0.0)))
+        self._negative = dense_if_small(with_entries(matrix, np.minimum(matrix.data, 0.0)))
+
+    def highest(self, lower: Floats, upper: Floats) -> Floats:
+        lower, upper = np.maximum(lower, -_HUGE), np.minimum(upper, _HUGE)
+        return self._positive @ upper + self._negative @ lower
+
+    def sizes(self, lower: Floats, upper: Floats) -> Floats:
+        """The sum of the sizes of the terms in `highest`."""
+        return self.highest(-abs(lower), abs(upper))
 
 
 def one_sided(program: Program) -> tuple[Matrix, Floats]:

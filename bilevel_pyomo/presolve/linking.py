@@ -11,18 +11,10 @@ It gives the forms `x_j <= x'_j` where `A_ij > 0` and `-x_j <= -x'_j` where `A_i
 import numpy as np
 
 from ..core import tolerances
-from ..core.arrays import (
-    Floats,
-    Matrix,
-    dense_if_small,
-    only_columns,
-    selection,
-    stack,
-    with_entries,
-)
+from ..core.arrays import Floats, Matrix, dense_if_small, only_columns, selection, stack
 from ..core.problem import BilevelProblem
 from ..core.rounding import round_down
-from .bounds import one_sided
+from .bounds import Activities, one_sided
 from .scaling import whole_forms
 
 
@@ -52,8 +44,7 @@ class LinkingForms:
         self._follower_part = dense_if_small(usage)
         self._follower_sizes = abs(self._follower_part)
         self._sides, self._factors = sides[own], factors[own]
-        self._raising = dense_if_small(with_entries(usage, np.maximum(usage.data, 0.0)))
-        self._lowering = dense_if_small(with_entries(usage, np.minimum(usage.data, 0.0)))
+        self._relief = Activities(-usage)
 
     def thresholds(self, point: Floats) -> Floats:
         """h for a point that holds the decision x' and a response y' feasible for it."""
@@ -66,11 +57,9 @@ class LinkingForms:
 
     def ceilings(self, lower: Floats, upper: Floats) -> Floats:
         """The most that its own row allows each of the first forms, for any response in a box."""
-        huge = tolerances.INFINITY**2
-        lower, upper = np.maximum(lower, -huge), np.minimum(upper, huge)
-        least = self._raising @ lower + self._lowering @ upper
-        sizes = abs(self._sides) + self._raising @ abs(lower) - self._lowering @ abs(upper)
-        return (self._sides - least + tolerances.ROUNDOFF * sizes) * self._factors
+        room = self._sides + self._relief.highest(lower, upper)
+        sizes = abs(self._sides) + self._relief.sizes(lower, upper)
+        return (room + tolerances.ROUNDOFF * sizes) * self._factors
 
     def only(self, point: Floats) -> tuple[Matrix, Floats]:
         """Forms and thresholds that hold for the point's linking values and no others."""

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...backends.scip.inequality import Inequality
-from ...core import tolerances
-from ...core.arrays import Floats, Matrix, dense, dense_if_small, with_entries
+from ...core.arrays import Floats, Matrix, dense, dense_if_small
+from ...presolve.bounds import Activities
 
 MOST_CANDIDATES = 12
 
@@ -39,19 +39,13 @@ class Disjunctions:
         return [Inequality(self.normals[i], sides[i]) for i in np.flatnonzero(np.isfinite(sides))]
 
 
-class Terms:
+class Terms(Activities):
     """The left-hand sides that a family of disjunctions shares."""
 
     def __init__(self, matrix: Matrix) -> None:
+        super().__init__(matrix)
         self.normals = dense_if_small(matrix)
-        self._positive = dense_if_small(with_entries(matrix, np.maximum(matrix.data, 0.0)))
-        self._negative = dense_if_small(with_entries(matrix, np.minimum(matrix.data, 0.0)))
         self.norms = np.sqrt((matrix * matrix).sum(axis=1))
-
-    def highest(self, lower: Floats, upper: Floats) -> Floats:
-        """The maximum of each over the box; huge where there is none."""
-        huge = tolerances.INFINITY**2
-        return self._positive @ np.minimum(upper, huge) + self._negative @ np.maximum(lower, -huge)
 
     def most_promising(self, sides: Floats, activity: Floats) -> Disjunctions:
         """The few disjunctions whose terms lie farthest from the point."""
